@@ -14,7 +14,7 @@ from scipy.linalg.blas import dgemm
 from benchmarks.report import Table
 from conicmodel.formats import read_program
 from conicmodel.solvers.ipm.embedding import Embedding
-from conicmodel.solvers.ipm.kkt import KKTSystem
+from conicmodel.solvers.ipm.kkt import KKTMatrix
 from conicmodel.solvers.ipm.solver import presolve
 
 
@@ -29,8 +29,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     print(f"dgemm: {peak:.1f} Gflop/s\n")
     table = Table({"file": "<28", "entries": ">10", "gflop_s": ">8.1f", "share": ">6.2f"})
     for path in options.files:
-        kkt = KKTSystem(Embedding(presolve(read_program(path).program)[0]))
-        seconds = min(timeit.repeat(partial(kkt.ldl.factor, *kkt.matrix(1.0)), number=1))
+        kkt = KKTMatrix(Embedding(presolve(read_program(path).program)[0]))
+        seconds = min(timeit.repeat(partial(kkt.ldl.factor, *kkt.values(1.0)), number=1))
         rate = kkt.ldl.flops / seconds / 1e9
         table.add(file=path.name, entries=kkt.ldl.nnz, gflop_s=rate, share=rate / peak)
 

@@ -208,7 +208,7 @@ def _require_finite(matrix: Sparse, constant: Floats, place: Callable[[int], str
             (~np.isfinite(constant)).argmax(),
         ]
         raise DataError(
-            f"A coefficient of {place(bad[0])} is infinite or NaN. Look for infinite data, a "
+            f"A coefficient of {place(int(bad[0]))} is infinite or NaN. Look for infinite data, a "
             "division by zero, or a function of constants outside its domain."
         )
 

@@ -3,23 +3,33 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from conicmodel.arrays import Floats, Ints
+from conicmodel.arrays import Floats, Ints, ranges
 from conicmodel.cones.base import Cone, dimension
 
 
 @lru_cache(maxsize=32)
 def triangle(order: int) -> tuple[Ints, Ints, Floats]:
     """Return the row, column and weight of each stored entry: the upper triangle by columns."""
-    cols, rows = np.tril_indices(order)
+    lengths = np.arange(1, order + 1)
+    rows, cols = ranges(0 * lengths, lengths), np.repeat(lengths - 1, lengths)
     weights = np.where(rows == cols, 1.0, math.sqrt(2))
     for array in (rows, cols, weights):
         array.flags.writeable = False
     return rows, cols, weights
+
+
+@lru_cache(maxsize=32)
+def _positions(order: int) -> Ints:
+    """Return where each entry of a matrix is stored."""
+    index = np.arange(order)
+    upper = index[:, None] + index * (index + 1) // 2
+    return np.maximum(upper, upper.T)
 
 
 def svec(matrix: Floats) -> Floats:
@@ -33,10 +43,7 @@ def smat(v: Floats) -> Floats:
     """Unpack vectors (the last axis) into symmetric matrices: the inverse of `svec`."""
     v = np.asarray(v, dtype=float)
     order = math.isqrt(2 * v.shape[-1])
-    rows, cols, weights = triangle(order)
-    matrix = np.empty((*v.shape[:-1], order, order))
-    matrix[..., rows, cols] = matrix[..., cols, rows] = v / weights
-    return matrix
+    return np.take(v / triangle(order)[2], _positions(order), axis=-1)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +79,13 @@ class PSDCone(Cone):
 
     def project(self, v: Floats) -> Floats:
         """Return the matrix with its negative eigenvalues set to zero."""
-        values, vectors = np.linalg.eigh(smat(v))
+        matrix = smat(v)
+        with suppress(np.linalg.LinAlgError):  # a factorisation acquits it at a tenth of the cost
+            np.linalg.cholesky(matrix)
+            return np.array(v, dtype=float)
+        values, vectors = np.linalg.eigh(matrix)
+        negative = np.count_nonzero(values < 0, axis=-1).max()
+        values, vectors = values[..., :negative], vectors[..., :negative]
         deficit = vectors * np.minimum(values, 0.0)[..., None, :]
         return v - svec(deficit @ np.swapaxes(vectors, -1, -2))
 

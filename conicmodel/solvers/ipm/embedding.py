@@ -12,6 +12,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from conicmodel.arrays import Floats
 from conicmodel.solvers.ipm.form import Form
@@ -22,13 +23,15 @@ from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling
 
 _SHORTEST_STEP = 1e-6
 _LEAN = 50.0
+_NEIGHBOURHOOD = 1e-2  # the least centrality of any one cone, as a share of mu
 
 
 class Embedding:
     """A problem's embedding, standing at a point. Vectors are in the layout of `Form.split`.
 
-    It starts on the central path with ``x = 0``. An inequality that holds there with room to spare
-    starts with its true slack, so a huge inactive bound leaves no residual to be removed.
+    It starts on the central path with ``x = 0``, but for the matrix variables, which are always
+    equal to their slacks. An inequality that holds at zero with room to spare starts with
+    its true slack, so a huge inactive bound leaves no residual to be removed.
 
     Attributes
     ----------
@@ -36,21 +39,20 @@ class Embedding:
         The cones, scaled at the point.
     leans : bool
         Whether it started with slacks and multipliers of unlike sizes.
-    vector, point : ndarray, Point
-        The point, whole and in parts.
+    vector : ndarray
+        The point.
+    at : Measures
+        Its residuals, its sizes, and the terms of the third equation.
     mu : float
         The mean product of a slack and its multiplier.
-    residual : ndarray
-        The left sides of the first two equations.
-    Px, cost, gain, curvature : ndarray, float, float, float
-        ``Px``, and the terms of the third equation: ``c'x``, ``h'u`` and ``x'Px / tau``.
     """
 
     def __init__(self, form: Form, leaning: bool = True) -> None:
         self.form, self.cones = form, ProductScaling(form)
-        self.left_sides = Equations(form.c, form.h, form.P, form.G).left_sides
-        self.Px, self.curvature = np.zeros(form.c.size), 0.0
+        self.equations = Equations(form.c, form.h, form.P, form.G)
         s, u, rows = self.cones.identity(), self.cones.identity(), form.rows(NonnegativeScaling)
+        if form.start is not None:
+            s[form.start[0]], u[form.start[0]] = form.start[1:]
         s[rows] = np.maximum(1.0, -form.h[rows])
         u[rows] = 1 / s[rows]
         # PSD data of entries near one has eigenvalues far above one. The matrix that is linear in
@@ -58,36 +60,27 @@ class Embedding:
         side = np.sign(form.cones[LMIScaling].sum() - form.cones[PSDScaling].sum())
         lean = _LEAN**side if leaning else 1.0
         self.leans = lean != 1
-        tau = min(lean, 1 / lean)
-        self.move_to(np.concatenate([np.zeros(form.c.size), u / lean, [tau, 1 / tau], s * lean]))
+        tau, own = min(lean, 1 / lean), lean * s[form.rows(PSDScaling)]
+        x = np.zeros(form.c.size - own.size)
+        self.move_to(np.concatenate([x, own, u / lean, [tau, 1 / tau], s * lean]))
 
     def move_to(self, vector: Floats) -> bool:
         """Move to a point, if it is one that the method may stand on. If not, move on from it."""
-        form, (x, s, u, tau, kappa) = self.form, (point := self.form.split(vector))
-        mu = float(s.dot(u) + tau * kappa) / (self.cones.degree + 1)
-        cost, gain = float(form.c.dot(x)), float(form.h.dot(u))
-        finite = math.isfinite(mu + cost + gain)
-        if not (finite and self.cones.update(s, u) and self.cones.is_central(mu)):
+        if not (centrality := self.cones.update(vector)):
             return False
-        self.vector, self.point, self.mu, self.cost, self.gain = vector, point, mu, cost, gain
-        self.residual = self.left_sides(vector)
-        if form.P.nnz:
-            self.Px = form.P @ x
-            self.curvature = float(x.dot(self.Px) / tau)
+        at = self.equations.measure(vector)
+        mu = at.products / self.cones.degree
+        if not (math.isfinite(mu + at.cost + at.gain) and centrality >= _NEIGHBOURHOOD * mu):
+            return False
+        self.vector, self.at, self.mu = vector, at, mu
         return True
-
-    def max_step(self, direction: Floats, limit: float) -> float:
-        """Return the longest step, up to `limit`, that stays in the cones."""
-        d, point = self.form.split(direction), self.point
-        limit = 1 / max(1 / limit, -d.tau / point.tau, -d.kappa / point.kappa)
-        return self.cones.max_step(d.s, d.u, limit)
 
     def advance(self, direction: Floats) -> float:
         """Step most of the way to the boundary, and return the length; 0 if no step will do."""
-        reach, (shyest, boldest) = self.max_step(direction, 2.0), self.cones.step_shares
+        reach, (shyest, boldest) = self.cones.max_step(direction, 2.0), self.cones.step_shares
         step = min(1.0, reach * (shyest + (boldest - shyest) * min(reach, 1.0)))
         while step > _SHORTEST_STEP:
-            if self.move_to(self.vector + step * direction):
+            if self.move_to(daxpy(direction, self.vector.copy(), a=step)):
                 return step
             step *= 0.8  # too far from the path, or past the estimated boundary of a PSD block
         self.move_to(self.vector)

@@ -51,8 +51,8 @@ class Form:
 
     The first rows are equalities, where ``s`` is zero. The families of `cones` follow in order,
     each with the sizes of its cones. The last two are the LMIs and the matrix variables. The rows
-    of the matrix variables are a diagonal matrix in the last columns, which occur neither in `P`
-    nor in an LMI.
+    of the matrix variables have no constants, and are a diagonal matrix in the last columns, which
+    occur neither in `P` nor in an LMI.
     """
 
     c: Floats
@@ -64,11 +64,17 @@ class Form:
     exponents: Floats  # of the nonsymmetric cones
     offset: float  # the program's objective is this one times `unit`, plus `offset`
     unit: float = 1.0
+    start: tuple[slice, Floats, Floats] | None = None  # rows with a central s and u of their own
 
     @cached_property
     def size(self) -> int:
         """The length of a point that is stored as one vector, ``(x, u, tau, kappa, s)``."""
         return self.c.size + 2 * self.h.size + 2
+
+    @cached_property
+    def kept(self) -> tuple[int, int]:
+        """How many variables and rows come before those of the PSD blocks."""
+        return self.c.size - int(self.cones[PSDScaling].sum()), self.rows(LMIScaling).start
 
     def split(self, v: Floats) -> Point:
         """Return the parts of a point that is stored as one vector, as views of it."""

@@ -76,7 +76,9 @@ class SparseLDL:
         row_lists = np.append(np.column_stack([leading, position[stems]]), t + row_lists)
 
         self._signs = signs[order]
-        self._factor = Factor(order, *_panels(first, height, _offsets(height)), row_lists, int(t))
+        self._factor = Factor(
+            position, *_panels(first, height, _offsets(height)), row_lists, int(t)
+        )
         self._places = self._factor.locate(position[rows], position[cols])
         self._cliques = blocks.sorted_by(position)
         self._packed_size = blocks.packed_size
@@ -117,11 +119,16 @@ class SparseLDL:
             self._rounding *= 10
         self._factored = True
 
-    def solve(self, rhs: ArrayLike) -> NDArray[np.float64]:
-        """Return the solution for one right-hand side, as a new array and without refinement."""
+    def solve(self, b: NDArray[np.float64]) -> None:
+        """Overwrite a right-hand side with its solution, without refinement.
+
+        A short one stands for the leading entries; the others are zero, and are not returned.
+        """
         if not self._factored:
             raise RuntimeError("solve() needs a completed factor()")
-        return self._factor.solve(_vector(rhs, len(self._signs), "rhs"))
+        if len(b) > len(self._signs):
+            raise ShapeError(f"b has {len(b)} entries, for a matrix of order {len(self._signs)}")
+        self._factor.solve(b)
 
 
 class _Cliques:

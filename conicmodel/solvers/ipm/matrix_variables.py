@@ -42,17 +42,25 @@ def choose_matrix_variables(form: Form) -> tuple[Form, Undo]:
     col_back = inverse_permutation(col_order)[:n]
 
     P, zeros = form.P.tocoo(), np.zeros(lifted.size)
+    shift, owners = np.zeros(n), rows[owned < n]  # of the variables, so that their rows have no h
+    shift[owned[owned < n]] = form.h[owners] / form.G.data[form.G.indptr[owners]]
+    h = form.h - form.G @ shift
+    h[owners] = 0.0
     result = Form(
         np.append(form.c, zeros)[col_order],
         sp.csr_array((P.data, (col_back[P.row], col_back[P.col])), shape=(col_order.size,) * 2),
         G[row_order][:, col_order],
-        np.append(form.h, zeros)[row_order],
+        np.append(h, zeros)[row_order],
         k + lifted.size,
         {**form.cones, LMIScaling: sizes[~chosen], PSDScaling: sizes[chosen]},
         form.exponents,
-        form.offset,
+        form.offset + float(form.c @ shift),
     )
-    return result, lambda p: Point(p.x[col_back], p.s[row_back], p.u[row_back], p.tau, p.kappa)
+
+    def undo(p: Point) -> Point:
+        return Point(p.x[col_back] + p.tau * shift, p.s[row_back], p.u[row_back], p.tau, p.kappa)
+
+    return result, undo
 
 
 def _compare(form: Form, block: Ints) -> tuple[Ints, Mask]:

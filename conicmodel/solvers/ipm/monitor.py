@@ -12,8 +12,8 @@ from conicmodel.arrays import Floats
 from conicmodel.program import ConicProgram, Iteration
 from conicmodel.program.check import INACCURATE, checker_for
 from conicmodel.solvers.ipm.embedding import Embedding
-from conicmodel.solvers.ipm.form import Point, Undo
-from conicmodel.solvers.ipm.kernels.equations import largest
+from conicmodel.solvers.ipm.form import Form, Point, Undo
+from conicmodel.solvers.ipm.kernels.equations import Measures
 from conicmodel.solvers.ipm.report import Report
 from conicmodel.solvers.protocol import Settings, SolverResult
 
@@ -36,7 +36,7 @@ class _Claim:
     the aim. Each check shows how far the estimates are from the truth.
     """
 
-    def __init__(self, check: Callable[[Point], Proof], aim: float, hopeless: float) -> None:
+    def __init__(self, check: Callable[[Floats], Proof], aim: float, hopeless: float) -> None:
         self._check, self.aim, self._hopeless = check, aim, max(hopeless, _NEAR * aim)
         self.error, self.result = np.inf, SolverResult("failed")
         self.begin()
@@ -44,9 +44,9 @@ class _Claim:
     def begin(self) -> None:
         """Forget the estimates, as a new attempt starts."""
         self._record, self._least, self._bias = np.inf, np.inf, 1.0
-        self._unchecked: Point | None = None
+        self._unchecked: Floats | None = None
 
-    def offer(self, estimate: float, point: Point) -> bool:
+    def offer(self, estimate: float, point: Floats) -> bool:
         """Consider a point, and tell whether it is progress."""
         record, least = self._record, self._least
         self._record = min(record, estimate)
@@ -62,7 +62,7 @@ class _Claim:
         if self._unchecked is not None:
             self._keep_best(self._unchecked)
 
-    def _keep_best(self, point: Point) -> float:
+    def _keep_best(self, point: Floats) -> float:
         error, result = self._check(point)
         self._least = min(self._least, error)
         if error <= self.error:
@@ -85,9 +85,10 @@ class Monitor:
         self._claims = self._optimum, self._farkas, self._descent
         self._iterations, self._reason = 0, ""
 
-    def begin(self, undo: Undo) -> None:
+    def begin(self, form: Form, undo: Undo) -> None:
         """Start on an attempt, given the way back from its points to the program's."""
-        self._undo, self._least_mu, self._idle, self._rests = undo, np.inf, 0, -1
+        self._form, self._undo = form, undo
+        self._least_mu, self._idle, self._rests = np.inf, 0, -1
         self._iterations -= 1  # the starting point is none
         for claim in self._claims:
             claim.begin()
@@ -133,15 +134,15 @@ class Monitor:
         return min(self._claims, key=lambda claim: (claim.error > claim.aim, claim.error))
 
     def _observe(self, embedding: Embedding, step: float) -> None:
-        point, mu = embedding.point, embedding.mu
-        values, errors = _as_optimum(embedding)
+        point, mu = embedding.vector, embedding.mu
+        values, errors = _as_optimum(self._form, embedding.at)
         self._history.append(Iteration(*values, *errors, mu, step, self._elapsed()))
         self.report.iteration(self._iterations, self._history[-1])
         if self._watcher is not None:
-            original = self._undo(point)
+            original = self._undo(self._form.split(point))
             self._watcher(original.x / original.tau)
         progress = self._optimum.offer(max(errors), point)
-        farkas, descent = _as_rays(embedding)
+        farkas, descent = _as_rays(embedding.at)
         other = self._farkas.offer(farkas, point) | self._descent.offer(descent, point)
         # Far from an answer the errors can rise for a while, and a falling mu is progress enough.
         if max(mu, _LEAST_MU) < 0.8 * self._least_mu:
@@ -165,45 +166,38 @@ class Monitor:
             return "progress is too slow"
         return ""
 
-    def _as_solution(self, point: Point) -> Proof:
-        k, original = self._split, self._undo(point)
+    def _as_solution(self, point: Floats) -> Proof:
+        k, original = self._split, self._undo(self._form.split(point))
         x, s, u = (v / original.tau for v in original[:3])
         residuals = self._checker.residuals(x, u[k:], u[:k], slack=s[k:])
         return residuals.worst, SolverResult("optimal", x, u[k:], u[:k])
 
-    def _as_farkas_ray(self, point: Point) -> Proof:
-        k, u = self._split, self._undo(point._replace(x=0 * point.x, tau=0.0)).u
+    def _as_farkas_ray(self, point: Floats) -> Proof:
+        x, s, u, _, _ = self._form.split(point)
+        k, u = self._split, self._undo(Point(0 * x, s, u)).u
         error, y, z = self._checker.farkas_ray(u[k:], u[:k])
         return error, SolverResult("infeasible", None, y, z)
 
-    def _as_improving_ray(self, point: Point) -> Proof:
-        error, x = self._checker.improving_ray(self._undo(point._replace(tau=0.0)).x)
+    def _as_improving_ray(self, point: Floats) -> Proof:
+        error, x = self._checker.improving_ray(self._undo(Point(*self._form.split(point)[:3])).x)
         return error, SolverResult("unbounded", x)
 
     def _elapsed(self) -> float:
         return time.perf_counter() - self._started
 
 
-def _as_optimum(embedding: Embedding) -> tuple[tuple[float, float], tuple[float, float, float]]:
-    """Return the two objectives, and the relative errors of the point in the solver's scaling."""
-    form, (x, _, u, tau, _) = embedding.form, embedding.point
-    half = embedding.curvature / 2
-    primal, dual = float((embedding.cost + half) / tau), float((embedding.gain - half) / tau)
+def _as_optimum(form: Form, at: Measures) -> tuple[tuple[float, float], tuple[float, float, float]]:
+    """Return the two objectives, and the relative errors of a point in the solver's scaling."""
+    primal, dual = (at.cost + at.curvature / 2) / at.tau, (at.gain - at.curvature / 2) / at.tau
     errors = (
-        float(largest(embedding.residual[x.size :]) / (tau + largest(x))),
-        float(largest(embedding.residual[: x.size]) / (tau + largest(u))),
+        at.primal_error / (at.tau + at.x_size),
+        at.dual_error / (at.tau + at.u_size),
         abs(primal - dual) / max(abs(primal), abs(dual), 1.0),
     )
     return (form.unit * primal + form.offset, form.unit * dual + form.offset), errors
 
 
-def _as_rays(embedding: Embedding) -> tuple[float, float]:
-    """Return how far the point is from a Farkas ray and from an improving ray, when scaled."""
-    form, n, tau = embedding.form, embedding.point.x.size, embedding.point.tau
-    farkas = descent = np.inf
-    if embedding.gain > 0:
-        farkas = largest(embedding.Px + tau * form.c - embedding.residual[:n]) / embedding.gain
-    if embedding.cost < 0:
-        violation = largest(embedding.residual[n:] - tau * form.h)
-        descent = max(violation, largest(embedding.Px)) / -embedding.cost
-    return farkas, descent
+def _as_rays(at: Measures) -> tuple[float, float]:
+    """Return how far a point is from a Farkas ray and from an improving ray, when scaled."""
+    farkas = at.farkas_error / at.gain if at.gain > 0 else np.inf
+    return farkas, at.descent_error / -at.cost if at.cost < 0 else np.inf

@@ -21,7 +21,7 @@ from conicmodel.program.program import ConicProgram, cones_of
 from conicmodel.program.units import unrotation
 from conicmodel.solvers.ipm.form import Point, Undo
 
-_WORTHWHILE = 1e-2  # the smaller the error, the greater the change that makes it worth a retry
+_WORTHWHILE = 1e2, 1e3  # the factor that makes a retry worth it, after a failure and a near miss
 
 
 def _of_legs(cone: LorentzCone, logs: Floats) -> Floats:
@@ -72,7 +72,7 @@ def rebalance(
             changes[rows] = _CHANGES[type(cone)](cone, logs[rows])
         if isinstance(cone, ExponentialCone):  # a factor on z adds a multiple of y to x
             shears[rows[:, 0]] = changes[rows[:, 2]]
-    if not np.log(_WORTHWHILE / min(error, INACCURATE)) < np.abs(changes).max(initial=0.0) < np.inf:
+    if not np.log(_WORTHWHILE[error < INACCURATE]) < np.abs(changes).max(initial=0.0) < np.inf:
         return None
 
     def in_legs(sign: float) -> Sparse:

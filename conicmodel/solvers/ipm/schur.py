@@ -63,9 +63,10 @@ class SchurComplement:
             C.data[entries] * np.where(row == col, 0.5, math.sqrt(0.5)),
         )
 
-    def accumulate(self, scaling: PSDKernel, out: Floats) -> None:
-        """Add the cliques' lower triangles, packed by columns, to `out`."""
-        self._kernel.accumulate(scaling.inverse, scaling.partner, out)
+    def form(self, scaling: PSDKernel, sign: int, out: Floats) -> None:
+        """Write the cliques' lower triangles, times a sign and packed by columns."""
+        out.fill(0.0)
+        self._kernel.accumulate(scaling.inverse, scaling.partner, sign, out)
 
 
 def _cliques(columns: Ints, blocks: Ints) -> tuple[list[Ints], Ints]:

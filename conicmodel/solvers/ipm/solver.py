@@ -11,17 +11,23 @@ from conicmodel.program.check import INACCURATE
 from conicmodel.solvers.ipm.embedding import Embedding
 from conicmodel.solvers.ipm.equilibration import equilibrate, refit
 from conicmodel.solvers.ipm.form import Form, Point, Undo, arrange
-from conicmodel.solvers.ipm.kkt import KKTSystem
 from conicmodel.solvers.ipm.matrix_variables import choose_matrix_variables
 from conicmodel.solvers.ipm.monitor import Monitor, Watcher
-from conicmodel.solvers.ipm.newton import NewtonSystem
+from conicmodel.solvers.ipm.newton import Directions
+from conicmodel.solvers.ipm.projection import project_out_rank_one
 from conicmodel.solvers.ipm.rebalancing import rebalance
 from conicmodel.solvers.ipm.repeats import drop_repeated_blocks
 from conicmodel.solvers.ipm.substitution import substitute_twins
 from conicmodel.solvers.ipm.threads import release_solver_blas, single_threaded_blas
 from conicmodel.solvers.protocol import Settings, SolverResult
 
-_PRESOLVE = (substitute_twins, drop_repeated_blocks, choose_matrix_variables, equilibrate)
+_PRESOLVE = (
+    substitute_twins,
+    drop_repeated_blocks,
+    choose_matrix_variables,
+    project_out_rank_one,
+    equilibrate,
+)
 _ATTEMPTS = 3
 _FAR_OFF = 1e-2  # an error that new units alone will not mend
 _THREADED_FLOPS = 5e8  # per iteration; below it, a second thread costs more than it gives
@@ -52,7 +58,7 @@ def _attempts(program: ConicProgram, monitor: Monitor) -> SolverResult:
     form, undo = presolve(program)
     restatements: list[Undo] = []
     for attempt in range(_ATTEMPTS):
-        monitor.begin(_in_turn([*restatements, undo]))
+        monitor.begin(form, _in_turn([*restatements, undo]))
         point = _iterate(embedding := Embedding(form, leaning=not attempt), monitor)
         if monitor.is_settled() or attempt == _ATTEMPTS - 1:
             break
@@ -71,17 +77,17 @@ def _attempts(program: ConicProgram, monitor: Monitor) -> SolverResult:
 
 def _iterate(embedding: Embedding, monitor: Monitor) -> Point:
     """Follow the central path until the monitor has seen enough, and return the last point."""
-    kkt = KKTSystem(embedding)
-    monitor.report.analysis(embedding.form, kkt.ldl.nnz)
-    if kkt.flops > _THREADED_FLOPS:
+    newton = Directions(embedding)
+    monitor.report.analysis(embedding.form, newton.matrix.ldl.nnz)
+    if newton.matrix.flops > _THREADED_FLOPS:
         release_solver_blas()
 
     step, stuck = 0.0, False
     while monitor.goes_on(embedding, step):
-        newton = NewtonSystem(embedding, kkt)
+        newton.linearise()
         step = embedding.advance(newton.centring() if stuck else newton.predictor_corrector())
         stuck = not stuck and step < _SHORT_STEP
-    return embedding.point
+    return embedding.form.split(embedding.vector)
 
 
 def presolve(program: ConicProgram) -> tuple[Form, Undo]:

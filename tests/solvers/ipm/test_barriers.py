@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from conicmodel.cones import ExponentialCone, PowerCone
 from conicmodel.solvers.ipm.scalings.nonsymmetric import NonsymmetricScaling
+from tests.support.scalings import Alone
 
 pytestmark = [
     pytest.mark.parametrize("alpha", [1.0, 0.5, 0.13, 0.98]),
@@ -35,9 +36,9 @@ def hessian(v, alpha):
 
 def scaled(alpha, seed):
     """Return a scaling, its cone, its pair, and two directions."""
-    rng, scaling = np.random.default_rng(seed), NonsymmetricScaling(np.array([alpha]))
+    rng, scaling = np.random.default_rng(seed), Alone(NonsymmetricScaling(np.array([alpha])))
     cone = ExponentialCone() if alpha == 1 else PowerCone(alpha)
-    s, u = (k.project(rng.normal(size=3)) + scaling.identity() for k in (cone, cone.dual()))
+    s, u = (k.project(rng.normal(size=3)) + scaling.identity for k in (cone, cone.dual()))
     assert scaling.update(s, u)
     return scaling, cone, s, u, *rng.normal(size=(2, 3))
 
@@ -48,12 +49,10 @@ def shadow(scaling, s):
 
 def test_on_the_path_the_scaling_is_the_inverse_hessian(alpha, seed):
     scaling, _, s, *_ = scaled(alpha, seed)
-    assert_allclose(-gradient(scaling.identity(), alpha), scaling.identity(), atol=1e-14)
-    assert scaling.update(s, -0.3 * gradient(s, alpha))
-    H = np.array([scaling.apply(e) for e in np.eye(3)])
+    assert_allclose(-gradient(scaling.identity, alpha), scaling.identity, atol=1e-14)
+    assert scaling.update(s, -0.3 * gradient(s, alpha)) == pytest.approx(0.3)
+    H = scaling.matrix()
     assert_allclose(0.3 * hessian(s, alpha) @ H, np.eye(3), atol=1e-6)
-    assert scaling.is_central(0.3)
-    assert not scaling.is_central(1e3)
 
 
 def test_off_the_path_it_maps_each_point_to_its_partner(alpha, seed):
@@ -61,9 +60,9 @@ def test_off_the_path_it_maps_each_point_to_its_partner(alpha, seed):
     assert_allclose(-gradient(shadow(scaling, s), alpha), u, atol=1e-12)
     assert_allclose(scaling.apply(u), s, atol=1e-12)
     assert_allclose(scaling.apply(-gradient(s, alpha)), shadow(scaling, s), atol=1e-12)
-    H = np.array([scaling.apply(e) for e in np.eye(3)])
+    H = scaling.matrix()
     assert np.linalg.eigvalsh(H)[0] > 0
-    assert_allclose(-scaling.entries(), H[scaling.pattern()[:2]], atol=1e-14)
+    assert_allclose(scaling.matrix_in_the_kkt_system(), H, atol=1e-14)
 
 
 def test_the_corrector_holds_the_third_derivative(alpha, seed):

@@ -1,18 +1,20 @@
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
 from conicmodel import LorentzCone, NonnegativeCone, PSDCone
 from conicmodel.cones.psd import smat, svec
 from conicmodel.solvers.ipm.embedding import Embedding
-from conicmodel.solvers.ipm.kkt import KKTSystem
-from conicmodel.solvers.ipm.newton import NewtonSystem
+from conicmodel.solvers.ipm.newton import Directions
 from conicmodel.solvers.ipm.scalings.lorentz import LorentzScaling
 from conicmodel.solvers.ipm.scalings.nonnegative import NonnegativeScaling
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling
+from conicmodel.solvers.ipm.schur import SchurComplement
 from conicmodel.solvers.ipm.solver import presolve
 from conicmodel.solvers.restatements import in_basic_cones
 from tests.support.planted import FAMILIES, planted_optimum
+from tests.support.scalings import Alone
 
 SCALINGS = [
     (NonnegativeScaling, NonnegativeCone(7)),
@@ -26,8 +28,8 @@ SCALINGS = [
 
 def scaled_at_random(kind, cone):
     rng = np.random.default_rng(0)
-    scaling = kind(np.array([cone.size]))
-    s, u = cone.project(rng.normal(size=(2, cone.size))) + 0.3 * scaling.identity()
+    scaling = Alone(kind(np.array([cone.size])))
+    s, u = cone.project(rng.normal(size=(2, cone.size))) + 0.3 * scaling.identity
     assert scaling.update(s, u)
     return scaling, s, u, *rng.normal(size=(2, cone.size))
 
@@ -37,7 +39,7 @@ def test_a_scaling_maps_the_multiplier_to_the_slack(kind, cone):
     scaling, s, u, first, second = scaled_at_random(kind, cone)
     np.testing.assert_allclose(scaling.apply(u), s, atol=1e-10)
     assert first @ scaling.apply(second) == pytest.approx(second @ scaling.apply(first))
-    assert scaling.identity() @ scaling.identity() == scaling.degree
+    assert scaling.identity @ scaling.identity == scaling.scaling.degree
     assert not scaling.update(s, -u)
 
 
@@ -45,13 +47,13 @@ def test_a_scaling_maps_the_multiplier_to_the_slack(kind, cone):
 def test_the_corrector_predicts_the_complementarity(kind, cone):
     scaling, s, u, ds, du = scaled_at_random(kind, cone)
     q = scaling.corrector(0.7, ds, du)
-    assert s @ u + u @ q + ds @ du == pytest.approx(0.7 * scaling.degree)
+    assert s @ u + u @ q + ds @ du == pytest.approx(0.7 * scaling.scaling.degree)
 
 
 @pytest.mark.parametrize(("kind", "cone"), SCALINGS)
 def test_the_longest_step_ends_on_the_boundary(kind, cone):
     scaling, s, u, ds, du = scaled_at_random(kind, cone)
-    ds -= scaling.identity()
+    ds -= scaling.identity
     step = scaling.max_step(ds, du, 100.0)
 
     def margin(length):
@@ -69,6 +71,37 @@ def test_recentring_moves_the_products_into_their_range(kind, cone):
     np.testing.assert_allclose(q, scaling.corrector(level, 0 * ds, 0 * du), atol=1e-9)
 
 
+def test_the_sparse_form_of_lorentz_cones_is_their_scaling():
+    sizes, rng = np.array([7, 1, 3, 20, 5, 6]), np.random.default_rng(0)
+    scaling = Alone(LorentzScaling(sizes))
+    assert scaling.update(*(scaling.identity + 0.1 * rng.uniform(-1, 1, (2, sizes.sum()))))
+    np.testing.assert_allclose(scaling.matrix_in_the_kkt_system(), scaling.matrix(), atol=1e-13)
+
+
+@pytest.mark.parametrize("share", [0.02, 0.5, 1.0])
+def test_a_sample_of_the_psd_scaling_has_the_entries_of_the_whole(share):
+    rng, scaling = np.random.default_rng(0), Alone(PSDScaling(np.array([465, 1, 6, 210])))
+    assert scaling.update(*(scaling.identity + 0.05 * rng.uniform(-1, 1, (2, 682))))
+    support = np.flatnonzero(du := rng.normal(size=682) * (rng.random(682) < share))
+    sample = scaling.scaling.kernel.sample(support, du[support])
+    np.testing.assert_allclose(sample, scaling.apply(du)[support], atol=1e-13)
+
+
+@pytest.mark.parametrize("columns", [3, 30])
+def test_the_schur_complement_is_the_dense_product(columns):
+    rng, sizes = np.random.default_rng(0), np.array([210, 3, 55])
+    scaling = Alone(PSDScaling(sizes))
+    assert scaling.update(*(scaling.identity + 0.05 * rng.uniform(-1, 1, (2, 268))))
+    C = rng.normal(size=(268, columns)) * (rng.random((268, columns)) < rng.random(columns) ** 3)
+    schur, found = SchurComplement(csr_array(C), sizes), np.zeros((columns, columns))
+    schur.form(scaling.scaling.kernel, -1, packed := np.empty(schur.size))
+    for clique in schur.cliques:
+        j, i = np.triu_indices(clique.size)
+        found[clique[i], clique[j]] += packed[: i.size] * np.where(i == j, 0.5, 1)
+        packed = packed[i.size :]
+    np.testing.assert_allclose(found + found.T, -C.T @ scaling.matrix() @ C, atol=1e-11)
+
+
 def test_the_psd_scaling_is_the_hkm_operator():
     scaling, s, u, _, du = scaled_at_random(PSDScaling, PSDCone(12))
     for direction in (du, np.where(np.arange(du.size) % 40 == 2, du, 0.0)):
@@ -83,16 +116,18 @@ def test_the_newton_direction_matches_a_dense_solve_of_the_full_system(family, m
     rng = np.random.default_rng(1)
     form, _ = presolve(in_basic_cones(planted_optimum(FAMILIES[family], 0)[0])[0])
     embedding, (m, n) = Embedding(form), form.G.shape
-    e, in_cone = embedding.cones.identity(), np.arange(m) >= form.equalities
-    s, u = e + 0.04 * in_cone * rng.uniform(-1, 1, (2, m))
-    x, tau, kappa = rng.normal(size=n), 0.7, 1.2
-    assert embedding.move_to(np.r_[x, u, tau, kappa, s])
-    found = NewtonSystem(embedding, KKTSystem(embedding)).predictor()
+    x, s, u, _, _ = form.split(vector := embedding.vector.copy())
+    newton, own, tau, kappa = Directions(embedding), form.rows(PSDScaling), 0.7, 1.2
+    s[:], u[:] = embedding.cones.identity(), embedding.cones.identity()
+    s[form.equalities :] += 0.04 * rng.uniform(-1, 1, m - form.equalities)
+    u += 0.04 * rng.uniform(-1, 1, m)
+    x[:], vector[n + m : n + m + 2] = np.r_[rng.normal(size=form.kept[0]), s[own]], (tau, kappa)
+    assert embedding.move_to(vector)
+    newton.linearise()
+    found = newton.predictor()
 
-    H = block_diag(
-        np.zeros((form.equalities,) * 2),
-        *([part.apply(v) for v in np.eye(r.stop - r.start)] for r, part in embedding.cones.parts),
-    )
+    scalings = (Alone(scaling).matrix() for _, scaling in embedding.cones.families)
+    H = block_diag(np.zeros((form.equalities,) * 2), *scalings)
     on_s, on_u, q, lmis = np.eye(m), H, -s, form.rows(LMIScaling)
     on_s[lmis], on_u[lmis], q[lmis] = on_u[lmis], on_s[lmis].copy(), -u[lmis]
     P, G, c, h, zero = form.P.toarray(), form.G.toarray(), form.c, form.h, np.zeros

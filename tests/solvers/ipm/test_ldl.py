@@ -32,6 +32,11 @@ def dominant_matrix(rng, signs, rows, cols, cliques):
     return np.append(values, diagonal), np.concatenate(packed), dense + np.diag(diagonal)
 
 
+def solved(ldl, rhs):
+    ldl.solve(solution := np.array(rhs, dtype=float))
+    return solution
+
+
 def assert_solves(rng, n, rows=(), cols=(), cliques=()):
     signs = rng.choice([-1, 1], n)
     rows, cols = np.asarray(rows, int), np.asarray(cols, int)
@@ -40,7 +45,9 @@ def assert_solves(rng, n, rows=(), cols=(), cliques=()):
         values, packed, dense = dominant_matrix(rng, signs, rows, cols, cliques)
         ldl.factor(values, packed)
         rhs = rng.standard_normal(n)
-        np.testing.assert_allclose(ldl.solve(rhs), np.linalg.solve(dense, rhs), rtol=0, atol=1e-13)
+        np.testing.assert_allclose(
+            solved(ldl, rhs), np.linalg.solve(dense, rhs), rtol=0, atol=1e-13
+        )
     return ldl
 
 
@@ -102,14 +109,14 @@ def test_kkt_matrix_without_diagonal_dominance():
     ldl = SparseLDL(np.sign(kkt.diagonal()), upper.row, upper.col)
     ldl.factor(upper.data)
     expected = np.linalg.solve(kkt.toarray(), rhs)
-    assert np.linalg.norm(ldl.solve(rhs) - expected) < 1e-8 * np.linalg.norm(expected)
+    assert np.linalg.norm(solved(ldl, rhs) - expected) < 1e-8 * np.linalg.norm(expected)
 
 
 def test_a_pivot_lost_to_cancellation_keeps_its_sign():
     ldl = SparseLDL([1, 1], [0, 1, 1], [0, 0, 1])
     ldl.factor([1.0, 1.0, 1.0 - 2e-16])
     direction = np.array([1.0, -1.0])
-    assert 1e12 < direction @ ldl.solve(direction) < 1e15
+    assert 1e12 < direction @ solved(ldl, direction) < 1e15
 
 
 def test_a_singular_clique_solves_a_consistent_system():
@@ -120,7 +127,7 @@ def test_a_singular_clique_solves_a_consistent_system():
     ldl = SparseLDL(np.ones(n), [], [], [clique])
     ldl.factor([], gram[np.ix_(clique, clique)][np.triu_indices(n)])
     rhs = gram @ rng.standard_normal(n)
-    np.testing.assert_allclose(gram @ ldl.solve(rhs), rhs, atol=1e-6)
+    np.testing.assert_allclose(gram @ solved(ldl, rhs), rhs, atol=1e-6)
 
 
 @pytest.mark.parametrize("sides", [(70, 70), (14, 14, 14)])
@@ -171,7 +178,17 @@ def test_an_interrupt_stops_the_factorisation_itself():
         signal.signal(signal.SIGVTALRM, previous)
     assert any(place.endswith("Factor.factor") for place in places)
     ldl.factor(*arguments)
-    np.testing.assert_array_equal(ldl.solve(np.arange(m)), np.arange(m))
+    np.testing.assert_array_equal(solved(ldl, np.arange(m)), np.arange(m))
+
+
+def test_a_short_right_side_is_padded_with_zeros():
+    ldl = SparseLDL([1, 1, -1], [0, 1, 2, 2, 2], [0, 1, 0, 1, 2])
+    ldl.factor([2, 3, 1, 1, -1])
+    expected = np.linalg.solve([[2, 0, 1], [0, 3, 1], [1, 1, -1]], [4, 5, 0])
+    for _ in range(2):
+        np.testing.assert_allclose(solved(ldl, [4, 5]), expected[:2])
+    with pytest.raises(ShapeError, match="4 entries"):
+        ldl.solve(np.ones(4))
 
 
 def test_bad_input_is_refused():
@@ -187,4 +204,4 @@ def test_bad_input_is_refused():
     with pytest.raises(ShapeError, match="clique_values"):
         ldl.factor([], [1, 0])
     with pytest.raises(RuntimeError, match="factor"):
-        ldl.solve([1, 1])
+        ldl.solve(np.ones(2))

@@ -12,7 +12,7 @@ from conicmodel.cones import ExponentialCone
 from conicmodel.program.check import check_solution
 from conicmodel.solvers import memory
 from conicmodel.solvers.ipm.embedding import Embedding
-from conicmodel.solvers.ipm.kkt import KKTSystem
+from conicmodel.solvers.ipm.kkt import KKTMatrix
 from conicmodel.solvers.ipm.solver import presolve
 from tests.support.planted import FAMILIES, planted_infeasible, planted_optimum, planted_unbounded
 from tests.support.units import rescaled
@@ -20,7 +20,7 @@ from tests.support.units import rescaled
 
 def factor_entries(program):
     form, _ = presolve(program)
-    return KKTSystem(Embedding(form)).ldl.nnz
+    return KKTMatrix(Embedding(form)).ldl.nnz
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -7,7 +7,9 @@ H = eta^2 (2ww' - J) maps the multiplier u to the slack s, W is its square root,
 
 import numpy as np
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
+
+from conicmodel.solvers.ipm.kernels.scaling cimport Kernel, towards
 
 
 cdef inline double tail_dot(const double* a, const double* b, Py_ssize_t n) noexcept nogil:
@@ -45,10 +47,6 @@ cdef inline void multiply(double* a, const double* b, Py_ssize_t n) noexcept nog
     a[0] = head
 
 
-cdef inline double towards(double product, double low, double high) noexcept nogil:
-    return max(min(max(product, low), high) - product, -high)
-
-
 cdef inline double inverse_step(
     const double* v, double norm, const double* d, Py_ssize_t n
 ) noexcept nogil:
@@ -62,90 +60,80 @@ cdef inline double inverse_step(
     return (sqrt(squares) - head) / norm
 
 
-cdef class LorentzKernel:
+cdef class LorentzKernel(Kernel):
     """The scalings of consecutive cones; cone k has the entries starts[k]:starts[k + 1]."""
 
     cdef const Py_ssize_t[::1] starts
-    cdef Py_ssize_t count
-    cdef const double[::1] s, u
+    cdef Py_ssize_t count, largest_dense
+    cdef const double* s
+    cdef const double* u
     cdef double[::1] w, lam, eta, s_norm, u_norm, work
 
-    def __init__(self, const Py_ssize_t[::1] starts):
-        self.starts, self.count = starts, starts.shape[0] - 1
-        self.w, self.lam = np.empty((2, starts[self.count]))
+    def __init__(self, const Py_ssize_t[::1] starts, Py_ssize_t largest_dense):
+        self.starts, self.count, self.largest_dense = starts, starts.shape[0] - 1, largest_dense
+        self.w, self.lam, self.work = np.empty((3, starts[self.count]))
         self.eta, self.s_norm, self.u_norm = np.empty((3, self.count))
-        self.work = np.empty(np.diff(starts).max())
 
-    def update(self, const double[::1] s, const double[::1] u):
-        """Scale at a new pair; return False unless both are inside the cones."""
+    cdef double update(self, const double* s, const double* u) noexcept:
         cdef Py_ssize_t k, i, at, n
-        cdef double a, b, gamma
+        cdef double a, b, gamma, on_s, on_u, scale
         self.s, self.u = s, u
         for k in range(self.count):
             at, n = self.starts[k], self.starts[k + 1] - self.starts[k]
             a = self.s_norm[k] = hyperbolic_norm(&s[at], n)
             b = self.u_norm[k] = hyperbolic_norm(&u[at], n)
             if not (a > 0 and b > 0):
-                return False
+                return 0
             gamma = sqrt((1 + (s[at] * u[at] + tail_dot(&s[at], &u[at], n)) / (a * b)) / 2)
-            self.eta[k] = sqrt(a / b)
-            self.lam[at] = gamma * sqrt(a * b)
+            self.eta[k], scale = sqrt(a / b), sqrt(a * b)
+            self.lam[at] = gamma * scale
+            a, b = 1 / a, 1 / b
+            scale /= s[at] * a + u[at] * b + 2 * gamma
+            on_s, on_u = (gamma + u[at] * b) * a * scale, (gamma + s[at] * a) * b * scale
+            a, b = a / (2 * gamma), b / (2 * gamma)
             for i in range(at + 1, at + n):
-                self.w[i] = (s[i] / a - u[i] / b) / (2 * gamma)
-                self.lam[i] = (
-                    ((gamma + u[at] / b) * s[i] / a + (gamma + s[at] / a) * u[i] / b)
-                    * sqrt(a * b) / (s[at] / a + u[at] / b + 2 * gamma)
-                )
+                self.w[i], self.lam[i] = s[i] * a - u[i] * b, s[i] * on_s + u[i] * on_u
             self.w[at] = sqrt(1 + tail_dot(&self.w[at], &self.w[at], n))
-        return True
+        return INFINITY
 
-    def apply(self, const double[::1] v):
-        """Return H v."""
+    cdef int follow(self, const double* du, double* ds) except -1:
         cdef Py_ssize_t k, i, at, n
         cdef double twice, square
-        result = np.empty(v.shape[0])
-        cdef double[::1] out = result
         for k in range(self.count):
             at, n = self.starts[k], self.starts[k + 1] - self.starts[k]
             square = self.eta[k] * self.eta[k]
-            twice = 2 * (self.w[at] * v[at] + tail_dot(&self.w[at], &v[at], n))
-            out[at] = square * (twice * self.w[at] - v[at])
+            twice = 2 * (self.w[at] * du[at] + tail_dot(&self.w[at], &du[at], n))
+            ds[at] -= square * (twice * self.w[at] - du[at])
             for i in range(at + 1, at + n):
-                out[i] = square * (twice * self.w[i] + v[i])
-        return result
+                ds[i] -= square * (twice * self.w[i] + du[i])
+        return 0
 
-    def corrector(self, double mu, const double[::1] ds, const double[::1] du):
-        """Return W r - s, where r solves lam o r = mu e - (inv(W) ds) o (W du)."""
+    cdef int corrector(self, double mu, const double* ds, const double* du, double* q) except -1:
+        """Set q = W r - s, where r solves lam o r = mu e - (inv(W) ds) o (W du)."""
         cdef Py_ssize_t k, i, at, n
         cdef double *r = &self.work[0]
-        cdef double *other
-        result = np.empty(ds.shape[0])
-        cdef double[::1] out = result
         for k in range(self.count):
             at, n = self.starts[k], self.starts[k + 1] - self.starts[k]
-            other = &out[at]
             boost(&self.w[at], -1, -1, &ds[at], r, n)  # eta cancels in the product
-            boost(&self.w[at], 1, 1, &du[at], other, n)
-            multiply(r, other, n)
+            boost(&self.w[at], 1, 1, &du[at], &q[at], n)
+            multiply(r, &q[at], n)
             r[0] += mu
-            self.unscale(k, r, other)
+            self.unscale(k, r, &q[at])
             for i in range(at, at + n):
-                out[i] -= self.s[i]
-        return result
+                q[i] -= self.s[i]
+        return 0
 
-    def recentring(
-        self, double low, double high, double step, const double[::1] ds, const double[::1] du
-    ):
-        """Return the q that moves the eigenvalues of the products after a step into [low, high]."""
+    cdef void recentring(
+        self, double low, double high, double step, const double* ds, const double* du, double* q
+    ) noexcept:
+        """A cone's products are the two eigenvalues of the Jordan product of its scaled pair."""
         cdef Py_ssize_t k, i, at, n
         cdef double radius, upper, lower
         cdef double *r = &self.work[0]
         cdef double *other
-        result = np.empty(ds.shape[0])
-        cdef double[::1] out = result
         for k in range(self.count):
             at, n = self.starts[k], self.starts[k + 1] - self.starts[k]
-            other = &out[at]
+            other = &q[at]
             boost(&self.w[at], -1, step / self.eta[k], &ds[at], r, n)
             boost(&self.w[at], 1, step * self.eta[k], &du[at], other, n)
             for i in range(n):
@@ -157,7 +145,6 @@ cdef class LorentzKernel:
             for i in range(1, n):
                 r[i] *= (upper - lower) / (2 * radius) if radius > 0 else 0
             self.unscale(k, r, other)
-        return result
 
     cdef inline void unscale(self, Py_ssize_t k, double* r, double* out) noexcept nogil:
         """Set out to W v, where lam o v = r. That is overwritten."""
@@ -168,8 +155,7 @@ cdef class LorentzKernel:
             r[i] = (r[i] - r[0] * lam[i]) / lam[0]
         boost(&self.w[at], 1, self.eta[k], r, out, n)
 
-    def max_step(self, const double[::1] ds, const double[::1] du, double limit):
-        """Return the longest step, up to `limit`, that keeps both points in the cones."""
+    cdef double max_step(self, const double* ds, const double* du, double limit) noexcept:
         cdef Py_ssize_t k, at, n
         cdef double inverse = 1 / limit
         for k in range(self.count):
@@ -181,6 +167,38 @@ cdef class LorentzKernel:
             )
         return 1 / inverse
 
-    def factors(self):
-        """Return eta for each cone, and the points w end to end."""
-        return np.asarray(self.eta), np.asarray(self.w)
+    cdef double* entries(self, double* out) noexcept:
+        cdef Py_ssize_t k, at, n
+        for k in range(self.count):
+            at, n = self.starts[k], self.starts[k + 1] - self.starts[k]
+            if n <= self.largest_dense:
+                out = dense_entries(&self.w[at], self.eta[k], n, out)
+        for k in range(self.count):
+            at, n = self.starts[k], self.starts[k + 1] - self.starts[k]
+            if n > self.largest_dense:
+                out = low_rank_entries(&self.w[at], self.eta[k], n, out)
+        return out
+
+
+cdef inline double* dense_entries(const double* w, double eta, Py_ssize_t n, double* out) noexcept:
+    """Write the lower triangle of -H by rows."""
+    cdef Py_ssize_t i, j
+    for i in range(n):
+        for j in range(i + 1):
+            out[j] = -2 * eta * eta * w[i] * w[j]
+        out[i] -= eta * eta if i else -eta * eta
+        out += i + 1
+    return out
+
+
+cdef double* low_rank_entries(const double* w, double eta, Py_ssize_t n, double* out) noexcept:
+    """Write, for each row, its diagonal and its entries in the two extra rows."""
+    # As w0^2 - r^2 = 1, the eigenvalues differ from 1 by 2r(w0 + r) and -2r / (w0 + r).
+    cdef double r = sqrt(tail_dot(w, w, n)), along
+    cdef double up = eta * sqrt(r * (w[0] + r)), down = eta * sqrt(r / (w[0] + r))
+    cdef Py_ssize_t i
+    out[0], out[1], out[2] = -eta * eta, up, down
+    for i in range(1, n):
+        along = w[i] / r if r > 0 else 0
+        out[3 * i], out[3 * i + 1], out[3 * i + 2] = -eta * eta, up * along, -down * along
+    return out + 3 * n

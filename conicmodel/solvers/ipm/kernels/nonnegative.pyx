@@ -3,55 +3,62 @@
 
 import numpy as np
 
+from libc.math cimport INFINITY
 
-cdef class NonnegativeKernel:
-    """The scaling at a slack s and a multiplier u. `ratio` is s / u."""
+from conicmodel.solvers.ipm.kernels.scaling cimport Kernel, towards
 
-    cdef const double[::1] s, u
-    cdef double[::1] over_s, over_u, _ratio
-    cdef readonly object ratio
+
+cdef class NonnegativeKernel(Kernel):
+    """The scaling for which H is the diagonal s / u."""
+
+    cdef Py_ssize_t size
+    cdef const double* s
+    cdef const double* u
+    cdef double[::1] over_s, over_u
 
     def __init__(self, Py_ssize_t size):
-        self.over_s, self.over_u, self.ratio = np.empty((3, size))
-        self._ratio = self.ratio
+        self.size, self.over_s, self.over_u = size, np.empty(size), np.empty(size)
 
-    def update(self, const double[::1] s, const double[::1] u):
-        """Scale at a new pair; return False unless both are positive."""
+    cdef double update(self, const double* s, const double* u) noexcept:
         cdef Py_ssize_t i
         self.s, self.u = s, u
-        for i in range(s.shape[0]):
+        for i in range(self.size):
             if not (s[i] > 0 and u[i] > 0):
-                return False
+                return 0
+        for i in range(self.size):
             self.over_s[i], self.over_u[i] = 1 / s[i], 1 / u[i]
-            self._ratio[i] = s[i] * self.over_u[i]
-        return True
+        return INFINITY
 
-    def corrector(self, double mu, const double[::1] ds, const double[::1] du):
-        """Return (mu - ds du) / u - s."""
+    cdef int follow(self, const double* du, double* ds) except -1:
         cdef Py_ssize_t i
-        result = np.empty(ds.shape[0])
-        cdef double[::1] out = result
-        for i in range(ds.shape[0]):
-            out[i] = (mu - ds[i] * du[i]) * self.over_u[i] - self.s[i]
-        return result
+        for i in range(self.size):
+            ds[i] -= self.s[i] * self.over_u[i] * du[i]
+        return 0
 
-    def recentring(
-        self, double low, double high, double step, const double[::1] ds, const double[::1] du
-    ):
-        """Return the q that moves the products after a step into [low, high]."""
+    cdef int corrector(self, double mu, const double* ds, const double* du, double* q) except -1:
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            q[i] = (mu - ds[i] * du[i]) * self.over_u[i] - self.s[i]
+        return 0
+
+    cdef void recentring(
+        self, double low, double high, double step, const double* ds, const double* du, double* q
+    ) noexcept:
         cdef Py_ssize_t i
         cdef double product
-        result = np.empty(ds.shape[0])
-        cdef double[::1] out = result
-        for i in range(ds.shape[0]):
+        for i in range(self.size):
             product = (self.s[i] + step * ds[i]) * (self.u[i] + step * du[i])
-            out[i] = max(min(max(product, low), high) - product, -high) * self.over_u[i]
-        return result
+            q[i] = towards(product, low, high) * self.over_u[i]
 
-    def max_step(self, const double[::1] ds, const double[::1] du, double limit):
-        """Return the longest step, up to `limit`, that keeps both vectors positive."""
+    cdef double max_step(self, const double* ds, const double* du, double limit) noexcept:
         cdef Py_ssize_t i
         cdef double primal = -1 / limit, dual = primal
-        for i in range(ds.shape[0]):
+        for i in range(self.size):
             primal, dual = min(primal, ds[i] * self.over_s[i]), min(dual, du[i] * self.over_u[i])
         return -1 / min(primal, dual)
+
+    cdef double* entries(self, double* out) noexcept:
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            out[i] = -self.s[i] * self.over_u[i]
+        return out + self.size

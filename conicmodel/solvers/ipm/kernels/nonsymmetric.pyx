@@ -19,6 +19,8 @@ import numpy as np
 
 from libc.math cimport INFINITY, copysign, exp, expm1, fabs, log, log1p, sqrt
 
+from conicmodel.solvers.ipm.kernels.scaling cimport Kernel
+
 cdef double CENTRAL = 1e-8  # a pair whose squared distance from the path is less counts as on it
 cdef int BISECTIONS = 10
 
@@ -220,73 +222,63 @@ cdef double scale(State* cone, double alpha) noexcept nogil:
     return 3 * mu / (3 + max(curvature, 0))
 
 
-cdef class NonsymmetricKernel:
-    """The scalings of consecutive cones, of three entries each.
-
-    `centrality` is the least, over the cones, of 3 / (-F'(s) . shadow), which is mu on the path.
-    """
+cdef class NonsymmetricKernel(Kernel):
+    """The scalings of consecutive cones, of three entries each."""
 
     cdef const double[::1] alpha
     cdef char[::1] storage
     cdef State* cones
-    cdef readonly double centrality
 
     def __init__(self, const double[::1] alpha):
         self.alpha, self.storage = alpha, np.zeros(alpha.shape[0] * sizeof(State), np.byte)
         self.cones = <State*> &self.storage[0]
 
-    def update(self, const double[::1] s, const double[::1] u):
-        """Scale at a new pair; return False unless both are inside the cones."""
+    cdef double update(self, const double* s, const double* u) noexcept:
+        """A cone's centrality is 3 / (-F'(s) . shadow)."""
         cdef Py_ssize_t k
-        cdef double alpha, centrality
-        self.centrality = INFINITY
+        cdef double alpha, centrality, least = INFINITY
         for k in range(self.alpha.shape[0]):
             alpha = self.alpha[k]
             self.cones[k].s, self.cones[k].u = load(&s[3 * k], alpha), load(&u[3 * k], alpha)
             centrality = scale(&self.cones[k], alpha)
             if not centrality > 0:
-                return False
-            self.centrality = min(self.centrality, centrality)
-        return True
+                return 0
+            least = min(least, centrality)
+        return least
 
-    def apply(self, const double[::1] v):
-        """Return H v."""
+    cdef int follow(self, const double* du, double* ds) except -1:
         cdef Py_ssize_t k
         cdef Vector given, image
         cdef Vector* W
-        result = np.empty(v.shape[0])
-        cdef double[::1] out = result
         for k in range(self.alpha.shape[0]):
-            given, W = load(&v[3 * k], self.alpha[k]), self.cones[k].outer
+            given, W = load(&du[3 * k], self.alpha[k]), self.cones[k].outer
             image = plus(times(dot(W[0], given), W[0]), dot(W[1], given), W[1])
-            store(plus(image, dot(W[2], given), W[2]), &out[3 * k], self.alpha[k])
-        return result
+            image = plus(image, dot(W[2], given), W[2])
+            store(plus(load(&ds[3 * k], self.alpha[k]), -1, image), &ds[3 * k], self.alpha[k])
+        return 0
 
-    def triangles(self):
-        """Return the lower triangle of each H, by rows."""
+    cdef double* entries(self, double* out) noexcept:
+        """Write each lower triangle by rows."""
         cdef Py_ssize_t k
-        cdef int i, j, n
-        cdef double w[3]
-        result = np.zeros(6 * self.alpha.shape[0])
-        cdef double[::1] out = result
+        cdef int i, j
+        cdef double W[3][3]
         for k in range(self.alpha.shape[0]):
-            for n in range(3):
-                store(self.cones[k].outer[n], w, self.alpha[k])
-                for i in range(3):
-                    for j in range(i + 1):
-                        out[6 * k + i * (i + 1) // 2 + j] += w[i] * w[j]
-        return result
+            for i in range(3):
+                store(self.cones[k].outer[i], W[i], self.alpha[k])
+            for i in range(3):
+                for j in range(i + 1):
+                    out[j] = -(W[0][i] * W[0][j] + W[1][i] * W[1][j] + W[2][i] * W[2][j])
+                out += i + 1
+        return out
 
-    def corrector(self, double mu, const double[::1] ds, const double[::1] du):
-        """Return mu shadow - s + H F'''[ds, inv(F'') du] / 2."""
+    cdef int corrector(self, double mu, const double* ds, const double* du, double* out) except -1:
+        """Set q = mu shadow - s + H F'''[ds, inv(F'') du] / 2."""
         cdef Py_ssize_t k
         cdef int i
         cdef State* cone
         cdef Frame* f
         cdef Motion primal, dual
         cdef Vector q
-        result = np.empty(ds.shape[0])
-        cdef double[::1] out = result
         for k in range(self.alpha.shape[0]):
             cone, f = &self.cones[k], &self.cones[k].frame
             primal = motion(f, into_frame(f, load(&ds[3 * k], f.alpha)))
@@ -297,10 +289,10 @@ cdef class NonsymmetricKernel:
                     q, third_derivative(f, primal, dual, motion(f, cone.inner[i])) / 2, cone.outer[i]
                 )
             store(q, &out[3 * k], f.alpha)
-        return result
+        return 0
 
-    def max_step(self, const double[::1] ds, const double[::1] du, double limit):
-        """Return, to a thousandth, the longest step up to `limit` that stays in the cones."""
+    cdef double max_step(self, const double* ds, const double* du, double limit) noexcept:
+        """Bisect, to a thousandth."""
         cdef Py_ssize_t k
         cdef int i
         cdef double alpha, width

@@ -2,20 +2,22 @@
 """The HKM scaling for a run of PSD blocks of any orders.
 
 Each block has a complementary pair of positive definite matrices, Z and X, and the linearised
-centring condition is dX + sym(inv(Z) dZ X) = q. Vectors hold scaled triangles; matrices are full,
-by columns, and end to end.
+centring condition is dX + sym(inv(Z) dZ X) = q, so X is the family's s and Z its u. Vectors hold
+scaled triangles; matrices are full, by columns, and end to end.
 """
 
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport M_SQRT1_2, fabs, sin
+from libc.math cimport INFINITY, M_SQRT1_2, fabs, sin
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv, dnrm2, dscal, dsymv, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf, dpotri, dstev, dsyev, dsygst
 
+from conicmodel.solvers.ipm.kernels.scaling cimport Kernel
+
 cdef enum:
-    SPARSE_SHARE = 16  # a factor with under 1/16 of its entries is multiplied entry by entry
+    SPARSE_SHARE = 8  # a matrix with under 1/8 of its entries is taken entry by entry
     LANCZOS_ORDER = 40  # from this order on, a step length comes from Lanczos iteration
     LANCZOS_STEPS = 36
 
@@ -43,14 +45,26 @@ cdef void mirror(double* M, Py_ssize_t n) noexcept nogil:
                 M[j + i * n] = M[i + j * n]
 
 
-cdef void pack(const double* M, double* v, Py_ssize_t n) noexcept nogil:
-    """Store the symmetric part of M as a vector."""
+cdef void transpose(const double* M, double* out, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i, j, strip
+    for strip in range(0, n, 8):
+        for i in range(n):
+            for j in range(strip, min(strip + 8, n)):
+                out[j + i * n] = M[i + j * n]
+
+
+cdef void subtract_packed(const double* M, double* v, Py_ssize_t n) noexcept nogil:
+    """Subtract the symmetric part of M from a vector."""
     cdef Py_ssize_t i, j
     for j in range(n):
         for i in range(j):
-            v[i] = (M[i + j * n] + M[j + i * n]) * M_SQRT1_2
-        v[j] = M[j + j * n]
+            v[i] -= (M[i + j * n] + M[j + i * n]) * M_SQRT1_2
+        v[j] -= M[j + j * n]
         v += j + 1
+
+
+cdef inline void multiply(double* A, double* B, double* out, int n) noexcept nogil:
+    dgemm("N", "N", &n, &n, &n, &ONE, A, &n, B, &n, &ZERO, out, &n)
 
 
 cdef bint cholesky(double* M, int n) noexcept nogil:
@@ -69,7 +83,7 @@ cdef void times_packed(double* M, const double* v, double* out, double* work, in
     if nonzeros * SPARSE_SHARE > size:
         unpack(v, work, n)
         mirror(work, n)
-        dgemm("N", "N", &n, &n, &n, &ONE, M, &n, work, &n, &ZERO, out, &n)
+        multiply(M, work, out, n)
         return
     memset(out, 0, order * order * sizeof(double))
     for j in range(order):
@@ -140,24 +154,24 @@ cdef double least_ritz_value(double* diagonal, double* off, int n, double* error
     return values[0]
 
 
-cdef class PSDKernel:
+cdef class PSDKernel(Kernel):
     """The scalings of consecutive blocks. `inverse` holds each inv(Z), and `partner` each X."""
 
     cdef const Py_ssize_t[::1] orders, starts, offsets
-    cdef const double[::1] z, x
+    cdef const double* z
+    cdef const double* x
     cdef readonly double[::1] inverse, partner
-    cdef double[::1] z_factor, x_factor, first, second
+    cdef double[::1] z_factor, x_factor, first, second, third
 
     def __init__(self, const Py_ssize_t[::1] orders):
         n = np.asarray(orders)
         self.orders = orders
-        self.starts = np.cumsum(n * (n + 1) // 2) - n * (n + 1) // 2
+        self.starts = np.append(0, np.cumsum(n * (n + 1) // 2))
         self.offsets = np.cumsum(n * n) - n * n
         self.inverse, self.partner, self.z_factor, self.x_factor = np.zeros((4, (n * n).sum()))
-        self.first, self.second = np.zeros((2, n.max() ** 2))
+        self.first, self.second, self.third = np.zeros((3, n.max() ** 2))
 
-    def update(self, const double[::1] z, const double[::1] x):
-        """Scale at a new pair; return False unless both are positive definite."""
+    cdef double update(self, const double* x, const double* z) noexcept:
         cdef Py_ssize_t k, at, bytes_
         cdef int n, info
         self.z, self.x = z, x
@@ -169,53 +183,90 @@ cdef class PSDKernel:
                 unpack(&x[self.starts[k]], &self.partner[at], n)
                 memcpy(&self.x_factor[at], &self.partner[at], bytes_)
                 if not (cholesky(&self.z_factor[at], n) and cholesky(&self.x_factor[at], n)):
-                    with gil:
-                        return False
+                    return 0
                 memcpy(&self.inverse[at], &self.z_factor[at], bytes_)
                 dpotri("U", &n, &self.inverse[at], &n, &info)
                 mirror(&self.inverse[at], n)
                 mirror(&self.partner[at], n)
-        return True
+        return INFINITY
 
-    def apply(self, const double[::1] dz):
-        """Return sym(inv(Z) dZ X)."""
+    cdef int follow(self, const double* dz, double* dx) except -1:
         cdef Py_ssize_t k, at
         cdef int n
         cdef double *first = &self.first[0]
         cdef double *second = &self.second[0]
-        result = np.empty(dz.shape[0])
-        cdef double[::1] out = result
-        for k in range(self.orders.shape[0]):
-            with nogil:
+        with nogil:
+            for k in range(self.orders.shape[0]):
                 n, at = self.orders[k], self.offsets[k]
                 times_packed(&self.inverse[at], &dz[self.starts[k]], first, second, n)
-                dgemm("N", "N", &n, &n, &n, &ONE, first, &n, &self.partner[at], &n, &ZERO, second, &n)
-                pack(second, &out[self.starts[k]], n)
-            PyErr_CheckSignals()
+                multiply(first, &self.partner[at], second, n)
+                subtract_packed(second, &dx[self.starts[k]], n)
+        return PyErr_CheckSignals()
+
+    def sample(self, const Py_ssize_t[::1] support, const double[::1] values):
+        """Return the entries of H dz on an ascending support, for a dz that is zero elsewhere."""
+        result = np.empty(support.shape[0])
+        cdef double[::1] out = result
+        cdef Py_ssize_t k, begin = 0, end = 0
+        with nogil:
+            for k in range(self.orders.shape[0]):
+                while end < support.shape[0] and support[end] < self.starts[k + 1]:
+                    end += 1
+                self.sample_block(k, &support[begin], &values[begin], &out[begin], end - begin)
+                begin = end
         return result
 
-    def corrector(self, double mu, const double[::1] dz, const double[::1] dx):
-        """Return sym(inv(Z) (mu I - dZ dX)) - X."""
-        cdef Py_ssize_t k, i, at
+    cdef void sample_block(
+        self, Py_ssize_t k, const Py_ssize_t* support, const double* values, double* out,
+        Py_ssize_t count,
+    ) noexcept nogil:
+        cdef int n = self.orders[k]
+        cdef Py_ssize_t e, i, j = 0, top = self.starts[k], size = self.starts[k + 1] - top
+        cdef double *X = &self.partner[self.offsets[k]]
+        cdef double *T = &self.second[0]
+        cdef double *dz = &self.third[0]
+        cdef bint whole = count * SPARSE_SHARE > size
+        cdef double both
+        memset(dz, 0, size * sizeof(double))
+        for e in range(count):
+            dz[support[e] - top] = values[e]
+        times_packed(&self.inverse[self.offsets[k]], dz, &self.first[0], T, n)
+        if whole:
+            multiply(&self.first[0], X, T, n)
+        else:
+            transpose(&self.first[0], T, n)
+        for e in range(count):
+            while support[e] > top + j:  # `top` is where column j starts
+                j, top = j + 1, top + j + 1
+            i = support[e] - top
+            if whole:
+                both = T[i + j * n] + T[j + i * n]
+            else:
+                both = ddot(&n, T + i * n, &UNIT, X + j * n, &UNIT)
+                both += ddot(&n, T + j * n, &UNIT, X + i * n, &UNIT)
+            out[e] = both * (M_SQRT1_2 if i < j else 0.5)
+
+    cdef int corrector(self, double mu, const double* dx, const double* dz, double* q) except -1:
+        """Set q = sym(inv(Z) (mu I - dZ dX)) - X."""
+        cdef Py_ssize_t k, i, at, start
         cdef int n
         cdef double *first = &self.first[0]
         cdef double *second = &self.second[0]
-        cdef double[::1] product = np.empty(self.first.shape[0])
-        result = np.empty(dz.shape[0])
-        cdef double[::1] out = result
-        for k in range(self.orders.shape[0]):
-            with nogil:
-                n, at = self.orders[k], self.offsets[k]
-                times_packed(&self.inverse[at], &dz[self.starts[k]], first, second, n)
-                times_packed(first, &dx[self.starts[k]], &product[0], second, n)
+        cdef double *product = &self.third[0]
+        with nogil:
+            for k in range(self.orders.shape[0]):
+                n, at, start = self.orders[k], self.offsets[k], self.starts[k]
+                times_packed(&self.inverse[at], &dz[start], first, second, n)
+                times_packed(first, &dx[start], product, second, n)
                 for i in range(self.orders[k] * n):
-                    product[i] = mu * self.inverse[at + i] - self.partner[at + i] - product[i]
-                pack(&product[0], &out[self.starts[k]], n)
-            PyErr_CheckSignals()
-        return result
+                    product[i] -= mu * self.inverse[at + i]
+                for i in range(start, self.starts[k + 1]):
+                    q[i] = -self.x[i]
+                subtract_packed(product, &q[start], n)
+        return PyErr_CheckSignals()
 
-    def max_step(self, const double[::1] dz, const double[::1] dx, double limit):
-        """Return about the longest step, up to `limit`, that keeps both matrices definite."""
+    cdef double max_step(self, const double* dx, const double* dz, double limit) noexcept:
+        """For a large block, the step is an estimate."""
         cdef Py_ssize_t k, at, start
         cdef int n
         with nogil:

@@ -5,7 +5,8 @@ Entry e of a matrix stands for value[e] * (E_pq + E_qp), with p = row[e] and q =
 r nonzero rows, then U A_j V = left right' for two n by r factors. That product is formed by BLAS
 when the matrices still to be paired with A_j have many entries; otherwise only the entries that
 they ask for are computed. A block's matrices come in order of falling size, so the few large ones
-take the first way and the many small ones the second.
+take the first way and the many small ones the second. Products are paired LANES at a time, with
+their entries side by side, so that one pass over the other matrices serves them all.
 """
 
 import numpy as np
@@ -13,6 +14,9 @@ import numpy as np
 from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport daxpy, dgemm
+
+cdef enum:
+    LANES = 8
 
 cdef double BLAS_ADVANTAGE = 24  # multiplications that dgemm does in the time of one in a loop
 cdef double ONE = 1, ZERO = 0
@@ -30,7 +34,8 @@ cdef class SchurKernel:
     cdef const Py_ssize_t[::1] orders, blocks, matrices, slot, column
     cdef const int[::1] row, col
     cdef const double[::1] value
-    cdef double[::1] left, right, product
+    cdef double[::1] left, right, product, lanes
+    cdef double sign
     cdef Py_ssize_t[::1] place
 
     def __init__(self, orders, blocks, matrices, slot, column, row, col, value):
@@ -38,24 +43,40 @@ cdef class SchurKernel:
         self.slot, self.column = slot, column
         self.row, self.col, self.value = row, col, value
         self.left, self.right, self.product = np.empty((3, orders.max() ** 2))
+        self.lanes = np.zeros(LANES * orders.max() * (orders.max() + 1) // 2)
         self.place = np.full(orders.max(), -1, dtype=np.intp)
 
-    def accumulate(self, double[::1] U, double[::1] V, double[::1] out):
-        """Add the sums of every block to `out`. U and V hold full matrices end to end."""
-        cdef Py_ssize_t k, j, end, asked, at = 0
-        cdef int n, rank
+    def accumulate(self, double[::1] U, double[::1] V, double sign, double[::1] out):
+        """Add the signed sums of every block to `out`. U and V hold full matrices end to end."""
+        cdef Py_ssize_t k, j, end, at = 0
+        self.sign = sign
         for k in range(self.orders.shape[0]):
-            n, end = self.orders[k], self.blocks[k + 1]
-            for j in range(self.blocks[k], end):
+            j, end = self.blocks[k], self.blocks[k + 1]
+            while j < end:
                 with nogil:
-                    rank = self.factorise(j, &U[at], &V[at], n)
-                    asked = self.matrices[end] - self.matrices[j]
-                    if 2.0 * asked * (rank - 1) > <double>n * n * (1 + rank / BLAS_ADVANTAGE):
-                        self.pair_densely(j, end, n, rank, &out[0])
-                    else:
-                        self.pair_sparsely(j, end, n, rank, &out[0])
+                    j = self.pair_some(j, end, &U[at], &V[at], self.orders[k], &out[0])
                 PyErr_CheckSignals()
-            at += self.orders[k] * n
+            at += self.orders[k] * self.orders[k]
+
+    cdef Py_ssize_t pair_some(
+        self, Py_ssize_t first, Py_ssize_t end, double* U, double* V, int n, double* out
+    ) noexcept nogil:
+        """Pair the next few matrices with themselves and all later ones; return where it stopped."""
+        cdef Py_ssize_t j, asked, stop = min(first + LANES, end)
+        cdef Py_ssize_t dense[LANES]
+        cdef int rank, count = 0
+        for j in range(first, stop):
+            rank = self.factorise(j, U, V, n)
+            asked = self.matrices[end] - self.matrices[j]
+            if 2.0 * asked * (rank - 0.25) > <double>n * n * (1 + rank / BLAS_ADVANTAGE):
+                self.fill_lane(count, n, rank)
+                dense[count] = j
+                count += 1
+            else:
+                self.pair_sparsely(j, end, n, rank, out)
+        if count:
+            self.pair_lanes(dense, count, end, out)
+        return stop
 
     cdef int factorise(self, Py_ssize_t j, double* U, double* V, int n) noexcept nogil:
         """Set left = U[:, rows] and right = V A_j[:, rows] for the nonzero rows; count those."""
@@ -76,19 +97,36 @@ cdef class SchurKernel:
             self.place[self.row[e]] = self.place[self.col[e]] = -1
         return rank
 
-    cdef void pair_densely(
-        self, Py_ssize_t j, Py_ssize_t end, int n, int rank, double* out
-    ) noexcept nogil:
-        cdef Py_ssize_t i, e, p, q
-        cdef double total
+    cdef void fill_lane(self, int lane, int n, int rank) noexcept nogil:
+        """Store the upper triangle of left right' + right left', by columns."""
+        cdef Py_ssize_t p, q
         cdef double *T = &self.product[0]
+        cdef double *into = &self.lanes[lane]
         dgemm("N", "T", &n, &n, &rank, &ONE, &self.left[0], &n, &self.right[0], &n, &ZERO, T, &n)
-        for i in range(j, end):
-            total = 0
+        for q in range(n):
+            for p in range(q + 1):
+                into[p * LANES] = T[p + q * n] + T[q + p * n]
+            into += (q + 1) * LANES
+
+    cdef void pair_lanes(
+        self, const Py_ssize_t* dense, int count, Py_ssize_t end, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i, e, q
+        cdef int lane
+        cdef double totals[LANES]
+        cdef double value
+        cdef const double *entries
+        for i in range(dense[0], end):
+            for lane in range(LANES):
+                totals[lane] = 0
             for e in range(self.matrices[i], self.matrices[i + 1]):
-                p, q = self.row[e], self.col[e]
-                total += self.value[e] * (T[p + q * n] + T[q + p * n])
-            out[self.position(i, j)] += total
+                q, value = self.col[e], self.value[e]
+                entries = &self.lanes[LANES * self.row[e] + LANES // 2 * q * (q + 1)]
+                for lane in range(LANES):
+                    totals[lane] += value * entries[lane]
+            for lane in range(count):
+                if dense[lane] <= i:
+                    out[self.position(i, dense[lane])] += self.sign * totals[lane]
 
     cdef void pair_sparsely(
         self, Py_ssize_t j, Py_ssize_t end, Py_ssize_t n, int rank, double* out
@@ -104,7 +142,7 @@ cdef class SchurKernel:
                 for k in range(rank):
                     entry += left[p + k * n] * right[q + k * n] + left[q + k * n] * right[p + k * n]
                 total += self.value[e] * entry
-            out[self.position(i, j)] += total
+            out[self.position(i, j)] += self.sign * total
 
     cdef inline Py_ssize_t position(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         if self.slot[i] >= self.slot[j]:

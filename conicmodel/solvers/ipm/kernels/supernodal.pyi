@@ -8,7 +8,7 @@ _Values = NDArray[np.float64]
 class Factor:
     def __init__(
         self,
-        order: _Indices,
+        position: _Indices,
         first: _Indices,
         height: _Indices,
         row_starts: _Offsets,
@@ -24,4 +24,4 @@ class Factor:
         self, starts: _Offsets, members: _Indices, ranks: _Indices, values: _Values
     ) -> None: ...
     def factor(self, signs: _Values, rounding: float) -> float: ...
-    def solve(self, rhs: _Values) -> _Values: ...
+    def solve(self, b: _Values) -> None: ...

@@ -73,25 +73,25 @@ cdef class Factor:
     """The factors L and D on a given layout of panels. Call `allocate` before anything else."""
 
     cdef Panel[::1] panels
-    cdef const int[::1] order, rows
+    cdef const int[::1] position, rows
     cdef int[::1] owner  # the panel of each column
     cdef Update[::1] updates  # sorted by target
     cdef int[::1] local  # the place of each row in the panel being updated
-    cdef double[::1] storage, d, product, scaled
+    cdef double[::1] storage, d, product, scaled, unknowns
     cdef int n, twigs
     cdef int64_t stored, update_count, largest, widest
 
-    def __init__(self, order, first, height, row_starts, rows, twigs):
+    def __init__(self, position, first, height, row_starts, rows, twigs):
         """Panel p has the columns first[p]:first[p + 1] and height[p] rows from row_starts[p].
 
-        Column j is entry order[j] of the vectors given to `solve`.
+        Entry i of the vectors given to `solve` is column position[i].
         """
         width = np.diff(first)
         size = width.astype(np.int64) * height
         panels = np.zeros(len(width), PANEL)
         panels["values"], panels["rows"] = np.cumsum(size) - size, row_starts
         panels["first"], panels["width"], panels["height"] = first[: len(width)], width, height
-        self.panels, self.order, self.rows, self.n = panels, order, rows, len(order)
+        self.panels, self.position, self.rows, self.n = panels, position, rows, len(position)
         self.twigs = twigs
         self.owner = np.repeat(np.arange(len(width), dtype=np.intc), width)
         self.stored, self.largest = size.sum(), size.max(initial=0)
@@ -103,13 +103,13 @@ cdef class Factor:
     @property
     def memory(self):
         """The bytes that `allocate` takes."""
-        numbers = self.stored + self.n + self.largest + self.widest * self.widest
+        numbers = self.stored + 2 * self.n + self.largest + self.widest * self.widest
         return numbers * sizeof(double) + self.update_count * sizeof(Update) + self.n * sizeof(int)
 
     def allocate(self):
         """Take the memory for L and the workspace, and list the updates."""
         self.storage = np.empty(self.stored)
-        self.d = np.empty(self.n)
+        self.d, self.unknowns = np.empty(self.n), np.empty(self.n)
         self.product = np.empty(self.largest)
         self.scaled = np.empty(self.widest * self.widest)
         self.local = np.empty(self.n, np.intc)
@@ -284,19 +284,19 @@ cdef class Factor:
 
     # Solves
 
-    def solve(self, const double[::1] rhs):
-        """Return the solution of L D L' x = rhs."""
-        result = np.empty(self.n)
-        cdef double[::1] solution = result, permuted = np.empty(self.n)
-        cdef double* x = &permuted[0]
-        cdef double* work = &solution[0]
+    def solve(self, double[::1] b):
+        """Overwrite b with the solution of L D L' x = b. Entries beyond its end count as zero."""
+        cdef double* x = &self.unknowns[0]
+        cdef double* work = &self.product[0]
         cdef const double* l = &self.storage[0]
         cdef const int* rows = &self.rows[0]
-        cdef const int* order = &self.order[0]
-        cdef Py_ssize_t j, p, n = self.n, twigs = self.twigs
+        cdef const int* position = &self.position[0]
+        cdef Py_ssize_t j, p, given = b.shape[0], twigs = self.twigs
         with nogil:
-            for j in range(n):
-                x[j] = rhs[order[j]]
+            for j in range(given):
+                x[position[j]] = b[j]
+            for j in range(given, self.n):
+                x[position[j]] = 0
             for j in range(twigs):
                 forward_column(l + 2 * j, rows + 2 * j, 2, x)
             for p in range(twigs, self.panels.shape[0]):
@@ -305,9 +305,8 @@ cdef class Factor:
                 self.backward(&self.panels[p], x, work)
             for j in range(twigs - 1, -1, -1):
                 backward_column(l + 2 * j, rows + 2 * j, 2, x)
-            for j in range(n):
-                work[order[j]] = x[j]
-        return result
+            for j in range(given):
+                b[j] = x[position[j]]
 
     cdef inline void forward(self, Panel* panel, double* x, double* work) noexcept nogil:
         cdef const int* rows = &self.rows[panel.rows]

@@ -17,6 +17,7 @@ def orders_of(sizes: Ints) -> Ints:
 class PSDScaling(Scaling):
     """PSD blocks that are matrix variables: ``H du = sym(inv(U) dU S)``."""
 
+    kernel: PSDKernel
     step_shares = 0.8, 0.99
 
     def __init__(self, sizes: Ints) -> None:
@@ -30,18 +31,6 @@ class PSDScaling(Scaling):
         e[np.cumsum(column_lengths) - 1] = 1.0
         return e
 
-    def update(self, s: Floats, u: Floats) -> bool:
-        return self.kernel.update(u, s)
-
-    def apply(self, du: Floats) -> Floats:
-        return self.kernel.apply(du)
-
-    def corrector(self, mu: float, ds: Floats, du: Floats) -> Floats:
-        return self.kernel.corrector(mu, du, ds)
-
-    def max_step(self, ds: Floats, du: Floats, limit: float) -> float:
-        return self.kernel.max_step(du, ds, limit)
-
 
 class LMIScaling(PSDScaling):
     """PSD blocks that are LMIs. Slack and multiplier swap roles: ``du + H ds = q``.
@@ -49,12 +38,3 @@ class LMIScaling(PSDScaling):
     Either way, the matrix that gets inverted is the one that is linear in the KKT unknowns, and
     so is as sparse as the data.
     """
-
-    def update(self, s: Floats, u: Floats) -> bool:
-        return super().update(u, s)
-
-    def corrector(self, mu: float, ds: Floats, du: Floats) -> Floats:
-        return super().corrector(mu, du, ds)
-
-    def max_step(self, ds: Floats, du: Floats, limit: float) -> float:
-        return super().max_step(du, ds, limit)

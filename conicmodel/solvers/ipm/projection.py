@@ -1,0 +1,131 @@
+"""Removing a variable that costs nothing and can only help an LMI.
+
+``S + t aa'`` is definite for some ``t`` exactly if ``S`` is definite on the complement of ``a``.
+Such a ``t`` is the multiplier of a constraint ``a'Xa = 0``, as in the relaxations of partitioning.
+Left in place it runs off to infinity, which doubles the iterations, and it makes the block dense.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows, largest, ranges
+from conicmodel.cones.psd import smat, svec, triangle
+from conicmodel.program.faces import ROUNDING
+from conicmodel.solvers.ipm.form import Form, Point, Undo
+from conicmodel.solvers.ipm.scalings.psd import LMIScaling, orders_of
+
+_DENSE = 10  # entries for each row of the matrix, from which a variable is worth removing
+_YIELD = 1e-9  # a violation of this relative size is better than the rounding errors of a huge t
+
+
+def project_out_rank_one(form: Form) -> tuple[Form, Undo]:
+    """Restrict an LMI to the complement of a dense ``a`` whose variable occurs nowhere else."""
+    sizes, G = form.cones[LMIScaling], form.G
+    if not sizes.size or sizes.max() < 2 * _DENSE**2:
+        return form, lambda point: point
+    counts = np.bincount(G.indices, minlength=form.c.size)
+    idle = (form.c == 0) & (np.diff(form.P.indptr) == 0)
+    starts = form.rows(LMIScaling).start + np.cumsum(sizes) - sizes
+    for block, order in enumerate(orders_of(sizes)):
+        if (dense := idle & (counts > _DENSE * order)).any():
+            rows = slice(starts[block], starts[block] + sizes[block])
+            C = G[rows].tocsc()
+            private = np.diff(C.indptr) == counts
+            for j in np.flatnonzero(dense & private):
+                factor = _rank_one(smat(C[:, [j]].toarray().ravel()))
+                if factor is not None and _can_be_definite(C, private, order):
+                    return _projected(form, block, rows, int(j), *factor)
+    return form, lambda point: point
+
+
+def _rank_one(M: Floats) -> tuple[Floats, float] | None:
+    """Return ``a`` and the weight for which a matrix is ``weight * aa'``, if it has rank one."""
+    pivot = np.argmax(abs(M.diagonal()))
+    weight = M[pivot, pivot]
+    a = M[pivot] / (weight or 1.0)
+    return (a, weight) if (abs(M - weight * np.outer(a, a)) <= ROUNDING * abs(M)).all() else None
+
+
+def _can_be_definite(C: Sparse, private: Mask, order: int) -> bool:
+    """Tell whether a block's own variables can raise its whole diagonal and nothing else.
+
+    Then its interior is in reach from any point. Without that, the projection could close a
+    duality gap, as its value is the dual's.
+    """
+    rows, cols, _ = triangle(order)
+    column, count = entry_rows(C.T), np.diff(C.indptr)
+    signs = np.bincount(column, np.sign(C.data) * (rows == cols)[C.indices], count.size)
+    raises = private & (abs(signs) == count)
+    return np.unique(C.indices[raises[column]]).size == order
+
+
+def _projected(
+    form: Form, block: int, rows: slice, j: int, a: Floats, weight: float
+) -> tuple[Form, Undo]:
+    V, others = _complement(a), np.delete(np.arange(form.c.size), j)
+    G, h, size = form.G[:, others], form.h, a.size * (a.size - 1) // 2
+    C, constant = G[rows], h[rows]
+    T = _congruence(V, np.flatnonzero((np.diff(C.indptr) > 0) | (constant != 0)))
+    cones = {family: sizes.copy() for family, sizes in form.cones.items()}
+    cones[LMIScaling][block], end = size, rows.start + size
+    factor = lapack.dpotrf(gram := (V.T @ V).toarray())[0]
+    inverse = lapack.dpotri(factor)[0]
+    start = slice(rows.start, end), svec(gram), svec(inverse)  # the identity, in the old basis
+
+    def with_block(v: Floats, new: Floats, stop: int) -> Floats:
+        return np.concatenate([v[: rows.start], new, v[stop:]])
+
+    def undo(point: Point) -> Point:
+        S, U = smat(C @ point.x - point.tau * constant), smat(point.u[rows.start : end])
+        t, S = _completed(S, smat(point.s[rows.start : end]), V, a)
+        s, u = with_block(point.s, svec(S), end), with_block(point.u, svec(V @ (V @ U).T), end)
+        return point._replace(x=np.insert(point.x, j, t / weight), s=s, u=u)
+
+    G = sp.vstack([G[: rows.start], T @ C, G[rows.stop :]], format="csr").sorted_indices()
+    c, P, h = form.c[others], form.P[others][:, others], with_block(h, T @ constant, rows.stop)
+    return replace(form, c=c, P=P, G=G, h=h, cones=cones, start=start), undo
+
+
+def _complement(a: Floats) -> Sparse:
+    """Return a sparse basis of the vectors orthogonal to `a`: the edges of a binary tree."""
+    nodes, zeros = np.flatnonzero(a), np.flatnonzero(a == 0)
+    nodes = nodes[np.argsort(-abs(a[nodes]), kind="stable")]
+    edges = np.arange(nodes.size - 1)
+    children, parents = nodes[1:], nodes[edges // 2]
+    values = np.concatenate([-a[children] / a[parents], np.ones(a.size - 1)])
+    places = np.concatenate([parents, children, zeros]), np.append(edges, np.arange(a.size - 1))
+    return sp.csr_array((values, places), shape=(a.size, a.size - 1))
+
+
+def _congruence(V: Sparse, support: Ints) -> Sparse:
+    """Return the map of triangles ``S -> V'SV``, for matrices that are zero off a support."""
+    (n, k), lengths = V.shape, np.diff(V.indptr)
+    i, j, weights = (v[support] for v in triangle(n))
+    pairs = lengths[i] * lengths[j]
+    entry = np.repeat(np.arange(support.size), pairs)
+    first, second = np.divmod(ranges(0 * pairs, pairs), lengths[j][entry])
+    first, second = V.indptr[i][entry] + first, V.indptr[j][entry] + second
+    low, high = np.sort([V.indices[first], V.indices[second]], axis=0).astype(np.intp)
+    values = V.data[first] * V.data[second] * weights[entry] / np.where(low < high, np.sqrt(2), 1)
+    shape = k * (k + 1) // 2, n * (n + 1) // 2
+    return sp.csr_array((values, (high * (high + 1) // 2 + low, support[entry])), shape=shape)
+
+
+def _completed(S: Floats, slack: Floats, V: Sparse, a: Floats) -> tuple[float, Floats]:
+    """Return the least ``t`` that completes the projection's slack, and the slack that it gives.
+
+    That is ``S + t aa'``, but for the residual of the projected rows.
+    """
+    gram, image = sp.csc_array(V.T @ V), S @ (w := a / (a @ a))
+    coupling = V.T @ image
+    shifted = slack + _YIELD * largest(image) * np.sqrt(a @ a) * gram.toarray()
+    t = coupling @ lapack.dposv(shifted, coupling)[1] - w @ image
+    solve = splu(gram).solve
+    residual = V @ solve((V @ solve(slack - V.T @ (V.T @ S).T)).T)
+    return t, S + t * np.outer(a, a) + residual
