@@ -64,6 +64,7 @@ class Form:
     exponents: Floats  # of the nonsymmetric cones
     offset: float  # the program's objective is this one times `unit`, plus `offset`
     unit: float = 1.0
+    reshaped: bool = False  # whether PSD blocks were made smaller, at some risk to the accuracy
     start: tuple[slice, Floats, Floats] | None = None  # rows with a central s and u of their own
 
     @cached_property

@@ -7,6 +7,8 @@ is not yet a variable of its own gets one, and an equality that defines it.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -46,15 +48,15 @@ def choose_matrix_variables(form: Form) -> tuple[Form, Undo]:
     shift[owned[owned < n]] = form.h[owners] / form.G.data[form.G.indptr[owners]]
     h = form.h - form.G @ shift
     h[owners] = 0.0
-    result = Form(
-        np.append(form.c, zeros)[col_order],
-        sp.csr_array((P.data, (col_back[P.row], col_back[P.col])), shape=(col_order.size,) * 2),
-        G[row_order][:, col_order],
-        np.append(h, zeros)[row_order],
-        k + lifted.size,
-        {**form.cones, LMIScaling: sizes[~chosen], PSDScaling: sizes[chosen]},
-        form.exponents,
-        form.offset + float(form.c @ shift),
+    result = replace(
+        form,
+        c=np.append(form.c, zeros)[col_order],
+        P=sp.csr_array((P.data, (col_back[P.row], col_back[P.col])), shape=(col_order.size,) * 2),
+        G=G[row_order][:, col_order],
+        h=np.append(h, zeros)[row_order],
+        equalities=k + lifted.size,
+        cones={**form.cones, LMIScaling: sizes[~chosen], PSDScaling: sizes[chosen]},
+        offset=form.offset + float(form.c @ shift),
     )
 
     def undo(p: Point) -> Point:

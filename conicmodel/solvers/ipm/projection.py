@@ -89,7 +89,7 @@ def _projected(
 
     G = sp.vstack([G[: rows.start], T @ C, G[rows.stop :]], format="csr").sorted_indices()
     c, P, h = form.c[others], form.P[others][:, others], with_block(h, T @ constant, rows.stop)
-    return replace(form, c=c, P=P, G=G, h=h, cones=cones, start=start), undo
+    return replace(form, c=c, P=P, G=G, h=h, cones=cones, reshaped=True, start=start), undo
 
 
 def _complement(a: Floats) -> Sparse:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import reduce
 
 import numpy as np
 
+from conicmodel.errors import SolverError
 from conicmodel.program import ConicProgram
 from conicmodel.program.check import INACCURATE
+from conicmodel.solvers.ipm.decomposition import decompose
 from conicmodel.solvers.ipm.embedding import Embedding
 from conicmodel.solvers.ipm.equilibration import equilibrate, refit
 from conicmodel.solvers.ipm.form import Form, Point, Undo, arrange
@@ -24,10 +27,12 @@ from conicmodel.solvers.protocol import Settings, SolverResult
 _PRESOLVE = (
     substitute_twins,
     drop_repeated_blocks,
+    decompose,
     choose_matrix_variables,
     project_out_rank_one,
     equilibrate,
 )
+_RESHAPING = decompose, project_out_rank_one
 _ATTEMPTS = 3
 _FAR_OFF = 1e-2  # an error that new units alone will not mend
 _THREADED_FLOPS = 5e8  # per iteration; below it, a second thread costs more than it gives
@@ -50,12 +55,24 @@ class InteriorPoint:
         """Solve a program to ``settings.target``."""
         # Overflow and NaN are ways to fail; the step and the monitor catch them by their values.
         with single_threaded_blas(), np.errstate(all="ignore"):
-            return _attempts(program, Monitor(program, settings, self._watcher))
+            monitor = Monitor(program, settings, self._watcher)
+            form, undo = presolve(program)
+            if not form.reshaped:
+                _attempts(program, form, undo, monitor)
+            elif not _settles(form, undo, monitor):
+                with suppress(SolverError):  # the whole blocks may not fit in memory
+                    _attempts(program, *presolve(program, reshaping=False), monitor)
+            return monitor.result()
 
 
-def _attempts(program: ConicProgram, monitor: Monitor) -> SolverResult:
+def _settles(form: Form, undo: Undo, monitor: Monitor) -> bool:
+    monitor.begin(form, undo)
+    _iterate(Embedding(form), monitor)
+    return monitor.is_settled()
+
+
+def _attempts(program: ConicProgram, form: Form, undo: Undo, monitor: Monitor) -> None:
     """Solve a program; failing that, learn its true scales from the last point and try again."""
-    form, undo = presolve(program)
     restatements: list[Undo] = []
     for attempt in range(_ATTEMPTS):
         monitor.begin(form, _in_turn([*restatements, undo]))
@@ -67,12 +84,11 @@ def _attempts(program: ConicProgram, monitor: Monitor) -> SolverResult:
         near_miss = refitted and embedding.leans and error < _FAR_OFF
         if not near_miss and (rebalanced := rebalance(program, slack, error)):
             program, restatements = rebalanced[0], [*restatements, rebalanced[1]]
-            form, undo = presolve(program)
+            form, undo = presolve(program, reshaping=False)
         elif refitted:
             form, undo = refitted[0], _in_turn([undo, refitted[1]])
         else:
             break
-    return monitor.result()
 
 
 def _iterate(embedding: Embedding, monitor: Monitor) -> Point:
@@ -90,13 +106,14 @@ def _iterate(embedding: Embedding, monitor: Monitor) -> Point:
     return embedding.form.split(embedding.vector)
 
 
-def presolve(program: ConicProgram) -> tuple[Form, Undo]:
+def presolve(program: ConicProgram, reshaping: bool = True) -> tuple[Form, Undo]:
     """Return the problem that the loop works on, and the way back to the program."""
     form, undo = arrange(program)
     undos = [undo]
     for transform in _PRESOLVE:
-        form, undo = transform(form)
-        undos.append(undo)
+        if reshaping or transform not in _RESHAPING:
+            form, undo = transform(form)
+            undos.append(undo)
     return form, _in_turn(undos)
 
 

@@ -6,6 +6,8 @@ _Offsets = NDArray[np.int64]
 _Values = NDArray[np.float64]
 
 class Factor:
+    entries: int
+    flops: float
     def __init__(
         self,
         position: _Indices,

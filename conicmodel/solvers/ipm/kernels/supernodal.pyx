@@ -9,6 +9,7 @@ with one row below the diagonal, as bounds and slacks give; they have loops of t
 """
 
 from cpython.exc cimport PyErr_CheckSignals
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
@@ -34,7 +35,7 @@ cdef enum:
     WORK_BETWEEN_SIGNALS = 200_000_000  # multiplications
 
 
-cdef packed struct Panel:
+cdef struct Panel:
     int64_t values  # where its block starts in the storage of L
     int64_t rows  # where its list of rows starts
     int first  # column
@@ -43,17 +44,17 @@ cdef packed struct Panel:
     int updates  # how many it receives
 
 
-cdef packed struct Update:
+cdef struct Update:
     int source  # panel
     int offset  # the first of the source's rows that is a column of the target
     int count  # how many of them are
 
 
-PANEL = np.dtype(
-    [(name, np.int64) for name in ("values", "rows")]
-    + [(name, np.intc) for name in ("first", "width", "height", "updates")]
-)
-UPDATE = np.dtype([(name, np.intc) for name in ("source", "offset", "count")])
+cdef void* allocated(size_t size) except NULL:
+    cdef void* memory = PyMem_Malloc(size + 1)
+    if memory == NULL:
+        raise MemoryError("no memory for the factors")
+    return memory
 
 
 cdef inline int bisect(const int* rows, int low, int high, int row) noexcept nogil:
@@ -72,33 +73,51 @@ cdef inline int bisect(const int* rows, int low, int high, int row) noexcept nog
 cdef class Factor:
     """The factors L and D on a given layout of panels. Call `allocate` before anything else."""
 
-    cdef Panel[::1] panels
+    cdef Panel* panels
     cdef const int[::1] position, rows
     cdef int[::1] owner  # the panel of each column
-    cdef Update[::1] updates  # sorted by target
+    cdef Update* updates  # sorted by target
     cdef int[::1] local  # the place of each row in the panel being updated
     cdef double[::1] storage, d, product, scaled, unknowns
-    cdef int n, twigs
+    cdef int n, twigs, count
     cdef int64_t stored, update_count, largest, widest
+    cdef readonly int64_t entries  # of the lower triangle of L
+    cdef readonly double flops
 
-    def __init__(self, position, first, height, row_starts, rows, twigs):
+    def __init__(
+        self,
+        const int[::1] position,
+        const int[::1] first,
+        const int[::1] height,
+        const int64_t[::1] row_starts,
+        const int[::1] rows,
+        int twigs,
+    ):
         """Panel p has the columns first[p]:first[p + 1] and height[p] rows from row_starts[p].
 
-        Entry i of the vectors given to `solve` is column position[i].
+        Entry i of the matrix, and of the vectors given to `solve`, is column position[i].
         """
-        width = np.diff(first)
-        size = width.astype(np.int64) * height
-        panels = np.zeros(len(width), PANEL)
-        panels["values"], panels["rows"] = np.cumsum(size) - size, row_starts
-        panels["first"], panels["width"], panels["height"] = first[: len(width)], width, height
-        self.panels, self.position, self.rows, self.n = panels, position, rows, len(position)
-        self.twigs = twigs
-        self.owner = np.repeat(np.arange(len(width), dtype=np.intc), width)
-        self.stored, self.largest = size.sum(), size.max(initial=0)
-        self.widest = width.max(initial=0)
+        cdef int p, j, width
+        self.position, self.rows, self.n = position, rows, position.shape[0]
+        self.twigs, self.count = twigs, height.shape[0]
+        self.panels = <Panel*> allocated(self.count * sizeof(Panel))
+        self.owner = np.empty(self.n, np.intc)
+        for p in range(self.count):
+            width = first[p + 1] - first[p]
+            self.panels[p] = Panel(self.stored, row_starts[p], first[p], width, height[p], 0)
+            self.stored += <int64_t> width * height[p]
+            self.largest = max(self.largest, <int64_t> width * height[p])
+            self.widest = max(self.widest, width)
+            for j in range(width):
+                self.owner[first[p] + j] = p
+                self.entries += height[p] - j
+                self.flops += <double> (height[p] - j) * (height[p] - j)
         with nogil:
             self.find_updates(NULL)
-        self.update_count = panels["updates"].sum(dtype=np.int64)
+
+    def __dealloc__(self):
+        PyMem_Free(self.panels)
+        PyMem_Free(self.updates)
 
     @property
     def memory(self):
@@ -113,10 +132,12 @@ cdef class Factor:
         self.product = np.empty(self.largest)
         self.scaled = np.empty(self.widest * self.widest)
         self.local = np.empty(self.n, np.intc)
-        self.updates = np.empty(self.update_count, UPDATE)
-        counts = np.asarray(self.panels)["updates"]
-        cdef int64_t[::1] slots = np.cumsum(counts, dtype=np.int64) - counts
+        self.updates = <Update*> allocated(self.update_count * sizeof(Update))
+        cdef int64_t[::1] slots = np.zeros(self.count + 1, np.int64)
+        cdef int p
         with nogil:
+            for p in range(self.count):
+                slots[p + 1] = slots[p] + self.panels[p].updates
             self.find_updates(&slots[0])
 
     cdef void find_updates(self, int64_t* slots) noexcept nogil:
@@ -125,7 +146,7 @@ cdef class Factor:
         cdef Panel* target
         cdef const int* rows
         cdef int s, t, begin, end
-        for s in range(self.twigs, self.panels.shape[0]):
+        for s in range(self.twigs, self.count):
             source = &self.panels[s]
             rows = &self.rows[source.rows]
             begin = source.width
@@ -136,6 +157,7 @@ cdef class Factor:
                 end = bisect(rows, begin + 1, end, target.first + target.width)
                 if slots == NULL:
                     target.updates += 1
+                    self.update_count += 1
                 else:
                     self.updates[slots[t]] = Update(s, begin, end - begin)
                     slots[t] += 1
@@ -154,10 +176,14 @@ cdef class Factor:
         cdef int i, j
         with nogil:
             for k in range(rows.shape[0]):
-                i, j = max(rows[k], cols[k]), min(rows[k], cols[k])
+                i, j = self.position[rows[k]], self.position[cols[k]]
+                i, j = max(i, j), min(i, j)
                 panel = &self.panels[self.owner[j]]
                 places[k] = panel.values + <int64_t> (j - panel.first) * panel.height
-                places[k] += bisect(&self.rows[panel.rows], 0, panel.height, i)
+                if i < panel.first + panel.width:
+                    places[k] += i - panel.first
+                else:
+                    places[k] += bisect(&self.rows[panel.rows], panel.width, panel.height, i)
         return np.asarray(places)
 
     def load(self, const int64_t[::1] places, const double[::1] values):
@@ -212,13 +238,13 @@ cdef class Factor:
         """Factor the loaded matrix in place, and return `Pivots.worst`. `signs` is in its order."""
         cdef double[::1] traffic = np.zeros(self.n)
         cdef Pivots pivots = Pivots(&self.d[0], &signs[0], &traffic[0], NULL, rounding, 0)
-        cdef Update* update = &self.updates[0]
+        cdef Update* update = self.updates
         cdef Panel* panel
         cdef int64_t work = 0
         cdef int p, _
         with nogil:
             self.factor_twigs(&pivots)
-            for p in range(self.twigs, self.panels.shape[0]):
+            for p in range(self.twigs, self.count):
                 panel = &self.panels[p]
                 if panel.updates:
                     self.index_rows(panel)
@@ -299,9 +325,9 @@ cdef class Factor:
                 x[position[j]] = 0
             for j in range(twigs):
                 forward_column(l + 2 * j, rows + 2 * j, 2, x)
-            for p in range(twigs, self.panels.shape[0]):
+            for p in range(twigs, self.count):
                 self.forward(&self.panels[p], x, work)
-            for p in range(self.panels.shape[0] - 1, twigs - 1, -1):
+            for p in range(self.count - 1, twigs - 1, -1):
                 self.backward(&self.panels[p], x, work)
             for j in range(twigs - 1, -1, -1):
                 backward_column(l + 2 * j, rows + 2 * j, 2, x)

@@ -1,0 +1,174 @@
+"""Ordering a symmetric pattern for elimination, and finding the supernodes of its factor."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from conicmodel.errors import DataError, ShapeError
+from conicmodel.solvers.ipm.kernels import symbolic
+from conicmodel.solvers.ipm.kernels.ordering import minimum_degree
+
+Indices = NDArray[np.intc]
+Offsets = NDArray[np.int64]
+Graph = tuple[Offsets, Indices]
+
+_REMEMBERED = 500_000  # entries of the largest pattern whose analysis is kept for another solve
+
+
+class Cliques(NamedTuple):
+    """The index sets of some dense blocks, end to end."""
+
+    starts: Offsets
+    members: Indices
+
+    @property
+    def sizes(self) -> Offsets:
+        """The number of members of each."""
+        return self.starts[1:] - self.starts[:-1]
+
+
+class Pattern(NamedTuple):
+    """A symmetric matrix's order, the coordinates of its sparse entries, and its dense blocks."""
+
+    n: int
+    rows: Indices
+    cols: Indices
+    cliques: Cliques
+
+    @classmethod
+    def of(
+        cls, n: int, rows: ArrayLike, cols: ArrayLike, cliques: Sequence[ArrayLike] = ()
+    ) -> "Pattern":
+        """Check and convert indices for the kernels, which do not check bounds."""
+        rows, cols = _indices(rows, n, "rows"), _indices(cols, n, "cols")
+        if len(rows) != len(cols):
+            raise ShapeError(f"there are {len(rows)} rows for {len(cols)} cols")
+        if not (arrays := [array for array in map(np.asarray, cliques) if array.size]):
+            return cls(n, rows, cols, Cliques(np.zeros(1, np.int64), rows[:0]))
+        sizes = np.array([len(array) for array in arrays])
+        members = _indices(np.concatenate(arrays), n, "cliques")
+        labelled = np.sort(np.repeat(np.arange(len(arrays)), sizes) * n + members)
+        if (repeats := labelled[1:][labelled[1:] == labelled[:-1]]).size:
+            raise DataError(f"a clique lists index {repeats[0] % n} twice")
+        return cls(n, rows, cols, Cliques(offsets(sizes), members))
+
+
+class Supernodes(NamedTuple):
+    """The structure of a factor. It may be shared between solves, and must not be changed.
+
+    Attributes
+    ----------
+    position : ndarray
+        The column of each index.
+    first, height, rows : ndarray
+        Supernode s has the columns ``first[s]:first[s + 1]``, and the next ``height[s]`` of the
+        `rows`. Those ascend, and start with its own columns. Children come before parents.
+    twigs : int
+        How many of the first ones are a column with one row below the diagonal.
+    """
+
+    position: Indices
+    first: Indices
+    height: Indices
+    rows: Indices
+    twigs: int
+
+
+def analyse(pattern: Pattern) -> Supernodes:
+    """Return the supernodes of a pattern.
+
+    The latest results are remembered, since new values of a model's parameters seldom change it.
+    """
+    n, rows, cols, cliques = pattern
+    if n + len(rows) + len(cliques.members) > _REMEMBERED:
+        return _analyse(pattern)
+    return _analyse_once(n, *(array.tobytes() for array in (rows, cols, *cliques)))
+
+
+@lru_cache(maxsize=2)
+def _analyse_once(n: int, rows: bytes, cols: bytes, starts: bytes, members: bytes) -> Supernodes:
+    i, j, indices = (np.frombuffer(data, np.intc) for data in (rows, cols, members))
+    return _analyse(Pattern(n, i, j, Cliques(np.frombuffer(starts, np.int64), indices)))
+
+
+def _analyse(pattern: Pattern) -> Supernodes:
+    n, rows, cols, cliques = pattern
+    graph = symbolic.adjacency(n, rows, cols)
+    twigs, stems = symbolic.twigs(*graph, cliques.members)
+    core, number = _without(twigs, n)
+    cliques = Cliques(cliques.starts, number[cliques.members])
+    order, graph = _fill_reducing_order(symbolic.subgraph(*graph, number), cliques)
+    order, first = _supernodes(graph, order)
+    layout = *graph, order, _inverse(order), first
+    row_starts = offsets(height := symbolic.supernode_rows(*layout))
+
+    t, position = len(twigs), _inverse(np.concatenate([twigs, core[order]]))
+    rows, leading = np.empty(2 * t + row_starts[-1], np.intc), np.arange(t, dtype=np.intc)
+    symbolic.supernode_rows(*layout, row_starts, rows[2 * t :])
+    rows[: 2 * t : 2], rows[1 : 2 * t : 2] = leading, position[stems]
+    rows[2 * t :] += t
+    heights = np.concatenate([np.full(t, 2, np.intc), height])
+    return Supernodes(position, np.concatenate([leading, first + np.intc(t)]), heights, rows, t)
+
+
+def _without(gone: Indices, n: int) -> tuple[Indices, Indices]:
+    """Return the other indices, and each index's number among them or -1."""
+    number = np.zeros(n, np.intc)
+    number[gone] = -1
+    rest = np.flatnonzero(number == 0).astype(np.intc)
+    number[rest] = np.arange(len(rest))
+    return rest, number
+
+
+def _fill_reducing_order(graph: Graph, cliques: Cliques) -> tuple[Indices, Graph]:
+    """Return an elimination order, and a sparse graph that fills in as the matrix does in it."""
+    n, steps = len(graph[0]) - 1, minimum_degree(*graph, *cliques)
+    (starts, members), sizes = cliques, cliques.sizes
+    if not len(members):
+        return np.argsort(steps, kind="stable").astype(np.intc), graph
+    # Among equals, cliques go first: the largest foremost, and each in its own order.
+    listed = members[np.argsort(-np.repeat(sizes, sizes), kind="stable")]
+    ranks = len(listed) + np.arange(n)
+    np.minimum.at(ranks, listed, np.arange(len(listed)))
+    order = np.lexsort((ranks, steps)).astype(np.intc)
+    # A star stands in for each clique: eliminating its hub creates all the other edges.
+    hubs = np.repeat(order[np.minimum.reduceat(_inverse(order)[members], starts[:-1])], sizes)
+    rows = np.append(np.repeat(np.arange(n, dtype=np.intc), np.diff(graph[0])), members)
+    return order, symbolic.adjacency(n, rows, np.append(graph[1], hubs))
+
+
+def _supernodes(graph: Graph, order: Indices) -> tuple[Indices, Indices]:
+    """Return an equivalent order in which supernodes are contiguous, and their boundaries."""
+    n = len(order)
+    parent = symbolic.elimination_tree(*graph, order, _inverse(order))
+    place = symbolic.postorder(parent)
+    visit = _inverse(place[:n])
+    order, parent = order[visit], place[parent[visit]]
+    count = symbolic.column_counts(*graph, order, _inverse(order), parent)
+    group = symbolic.amalgamate(parent, count)
+    shuffle = np.argsort(symbolic.schedule(parent, count, group), kind="stable")
+    ends = np.flatnonzero(group[shuffle] == shuffle) + 1
+    return order[shuffle], np.append(0, ends).astype(np.intc)
+
+
+def offsets(sizes: NDArray[np.integer[Any]]) -> Offsets:
+    """Return where each of some consecutive runs starts, and where the last one ends."""
+    starts = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=starts[1:])
+    return starts
+
+
+def _inverse(permutation: Indices) -> Indices:
+    inverse = np.empty_like(permutation)
+    inverse[permutation] = np.arange(len(permutation), dtype=np.intc)
+    return inverse
+
+
+def _indices(given: ArrayLike, n: int, name: str) -> Indices:
+    indices = np.asarray(given)
+    if indices.size and not 0 <= indices.min() <= indices.max() < n:
+        raise DataError(f"{name} has an index outside a matrix of order {n}")
+    return np.ascontiguousarray(indices, np.intc)
