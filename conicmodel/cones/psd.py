@@ -8,9 +8,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import eigh
 
 from conicmodel.arrays import Floats, Ints, ranges
 from conicmodel.cones.base import Cone, dimension
+
+_LARGE = 60  # from this order on, it pays to find only some of the eigenvectors
 
 
 @lru_cache(maxsize=32)
@@ -79,13 +82,7 @@ class PSDCone(Cone):
 
     def project(self, v: Floats) -> Floats:
         """Return the matrix with its negative eigenvalues set to zero."""
-        matrix = smat(v)
-        with suppress(np.linalg.LinAlgError):  # a factorisation acquits it at a tenth of the cost
-            np.linalg.cholesky(matrix)
-            return np.array(v, dtype=float)
-        values, vectors = np.linalg.eigh(matrix)
-        negative = np.count_nonzero(values < 0, axis=-1).max()
-        values, vectors = values[..., :negative], vectors[..., :negative]
+        values, vectors = _negative_part(smat(v))
         deficit = vectors * np.minimum(values, 0.0)[..., None, :]
         return v - svec(deficit @ np.swapaxes(vectors, -1, -2))
 
@@ -96,3 +93,16 @@ class PSDCone(Cone):
         root = np.sqrt(np.where(diagonal > 0, diagonal, sizes.max(axis=-1, keepdims=True)))
         balanced: Floats = root[..., rows] * root[..., cols]
         return balanced
+
+
+def _negative_part(matrices: Floats) -> tuple[Floats, Floats]:
+    """Return some eigenvalues of each matrix, with all the negative ones, and their vectors."""
+    stack, order = matrices.shape[:-2], matrices.shape[-1]
+    with suppress(ValueError):
+        np.linalg.cholesky(matrices)
+        return np.zeros((*stack, 0)), np.zeros((*stack, order, 0))
+    if order >= _LARGE and matrices.size == order**2:
+        with suppress(ValueError):
+            values, vectors = eigh(matrices.reshape(order, order), subset_by_value=(-np.inf, 0))
+            return values.reshape(*stack, -1), vectors.reshape(*stack, order, -1)
+    return np.linalg.eigh(matrices)

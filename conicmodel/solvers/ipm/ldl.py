@@ -94,8 +94,8 @@ class SparseLDL:
             self._rounding *= 10
         self._factored = True
 
-    def solve(self, b: NDArray[np.float64]) -> None:
-        """Overwrite a right-hand side with its solution, without refinement.
+    def solve(self, b: NDArray[np.float64], other: NDArray[np.float64] | None = None) -> None:
+        """Overwrite one or two right-hand sides with their solutions, without refinement.
 
         A short one stands for the leading entries; the others are zero, and are not returned.
         """
@@ -103,7 +103,9 @@ class SparseLDL:
             raise RuntimeError("solve() needs a completed factor()")
         if len(b) > len(self._signs):
             raise ShapeError(f"b has {len(b)} entries, for a matrix of order {len(self._signs)}")
-        self._factor.solve(b)
+        if other is not None and len(other) != len(b):
+            raise ShapeError(f"the right-hand sides have {len(b)} and {len(other)} entries")
+        self._factor.solve(b, other)
 
 
 def _sorted_by(position: Indices, cliques: Cliques) -> tuple[Offsets, Indices, Indices]:

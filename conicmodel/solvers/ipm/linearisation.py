@@ -7,6 +7,7 @@ from scipy.linalg.blas import daxpy, ddot
 
 from conicmodel.arrays import Floats, Ints
 from conicmodel.solvers.ipm.embedding import Embedding
+from conicmodel.solvers.ipm.kernels.equations import Measures
 from conicmodel.solvers.ipm.kkt import KKTMatrix
 
 
@@ -35,32 +36,22 @@ class Linearisation:
         self._column = np.concatenate([form.c[:n], form.h[:m], [0.0]])
         self._row = np.concatenate([form.c[:n], -form.h[:m], [0.0]])
 
-    def update(self) -> None:
-        """Linearise and factorise at the embedding's current point."""
+    def update(self) -> Floats:
+        """Move to the embedding's point, and return the direction straight to a solution."""
         at = self._embedding.at
         self.matrix.factor(max(at.x_size, at.tau) / max(at.u_size, at.tau))
-        self._residual = at.residual[self._rows]
-        goal = self._goal = np.empty(self._row.size)
-        np.negative(self._residual, out=goal[:-1])
-        goal[-1] = -(at.kappa + at.cost - at.gain + at.curvature)
-        column, row = self._column.copy(), self._row.copy()
-        column[-1] = row[-1] = -(at.curvature + at.kappa) / at.tau
-        if at.curvature:
-            daxpy(at.Px[: self._n], row, a=2 / at.tau)
-        for family in self._blocks:
-            family.linearise(at.residual, goal, column, row)
-        self._gradient, self._response = row, np.negative(column, out=column)
+        response = self._response = -self._border(at)
+        b = self._right_side(1.0, q := self._cones.predictor())
+        self._solve(b[:-1], response[:-1])
         # The slope is a small difference of large terms, which rounding must not take to zero.
-        self._slope = -max(abs(self._with_tau_fixed(self._response)), at.kappa / at.tau)
-        self._response[-1] = 1.0
+        self._slope = -max(abs(self._excess(response)), at.kappa / at.tau)
+        response[-1] = 1.0
+        return self._finish(b, 1.0, q)
 
     def solve(self, share: float, q: Floats) -> Floats:
         """Turn centring targets, in place, into their direction."""
-        b = share * self._goal
-        b[self._n : -1] -= q[self._slacks]
-        b[-1] -= q[self._kappa]
-        for family in self._blocks:
-            family.reduce(q, b)
+        b = self._right_side(share, q)
+        self._solve(b[:-1])
         return self._finish(b, share, q)
 
     def residual(self, direction: Floats, share: float) -> Floats:
@@ -73,20 +64,45 @@ class Linearisation:
 
     def correction(self, residual: Floats) -> Floats:
         """Return the change of a direction that the factors give for its `residual`."""
-        return self._finish(np.append(residual, 0.0), 0.0, np.zeros(self._size))
+        b = np.concatenate([residual, [0.0]])
+        self._solve(b[:-1])
+        return self._finish(b, 0.0, np.zeros(self._size))
 
     def steer(self, direction: Floats, residual: Floats, negligible: float) -> None:
         """Adapt the next shifts to the residual of an unrefined direction."""
         self.matrix.shifts.steer(direction[self._rows], residual, negligible)
 
-    def _with_tau_fixed(self, b: Floats) -> float:
-        """Solve in place, and return what is then too much in the third equation."""
+    def _border(self, at: Measures) -> Floats:
+        """Set the goal of the kept equations and the third one's gradient; return tau's column."""
+        self._residual = at.residual[self._rows]
+        goal = self._goal = np.empty(self._row.size)
+        np.negative(self._residual, out=goal[:-1])
+        goal[-1] = -(at.kappa + at.cost - at.gain + at.curvature)
+        column, row = self._column.copy(), self._row.copy()
+        column[-1] = row[-1] = -(at.curvature + at.kappa) / at.tau
+        if at.curvature:
+            daxpy(at.Px[: self._n], row, a=2 / at.tau)
+        for family in self._blocks:
+            family.linearise(at.residual, goal, column, row)
+        self._gradient = row
+        return column
+
+    def _right_side(self, share: float, q: Floats) -> Floats:
+        b = share * self._goal
+        b[self._n : -1] -= q[self._slacks]
+        b[-1] -= q[self._kappa]
+        for family in self._blocks:
+            family.reduce(q, b)
+        return b
+
+    def _excess(self, b: Floats) -> float:
+        """Return by how much a solution for fixed tau exceeds its last entry, and zero that."""
         wanted, b[-1] = b[-1], 0.0
-        self._solve(b[:-1])
         return ddot(self._gradient, b) - wanted
 
     def _finish(self, b: Floats, share: float, direction: Floats) -> Floats:
-        daxpy(self._response, b, a=-self._with_tau_fixed(b) / self._slope)
+        """Meet the third equation, and fill in the unknowns that were eliminated."""
+        daxpy(self._response, b, a=-self._excess(b) / self._slope)
         direction[self._unknowns] = b
         for family in self._blocks:
             family.expand(b, share, direction)

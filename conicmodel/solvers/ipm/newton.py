@@ -34,7 +34,7 @@ class Directions:
 
     def linearise(self) -> None:
         """Prepare for directions from the embedding's current point."""
-        self._system.update()
+        self._predictor = self._system.update()
         at, self._steered = self._embedding.at, False
         size = max(at.x_size, at.u_size, at.tau)
         wanted = min(max(at.primal_error, at.dual_error), self._embedding.mu / size)
@@ -43,7 +43,7 @@ class Directions:
 
     def predictor(self) -> Floats:
         """Return the direction that aims straight at a solution."""
-        return self._guide(self._system.solve(1.0, self._cones.predictor()), 1.0)
+        return self._guide(self._predictor, 1.0)
 
     def predictor_corrector(self) -> Floats:
         """Return Mehrotra's direction: the further the predictor gets, the less it centres."""

@@ -44,7 +44,10 @@ def assert_solves(rng, n, rows=(), cols=(), cliques=()):
     for _ in range(2):  # the second round reuses the storage
         values, packed, dense = dominant_matrix(rng, signs, rows, cols, cliques)
         ldl.factor(values, packed)
-        rhs = rng.standard_normal(n)
+        rhs, pair = rng.standard_normal(n), rng.standard_normal((2, n))
+        expected = np.linalg.solve(dense, pair.T).T
+        ldl.solve(*pair)
+        np.testing.assert_allclose(pair, expected, rtol=0, atol=1e-13)
         np.testing.assert_allclose(
             solved(ldl, rhs), np.linalg.solve(dense, rhs), rtol=0, atol=1e-13
         )

@@ -47,5 +47,9 @@ cdef void subtract_outer(
     Block target, double keep, Block source, const double* d, double* work
 ) noexcept nogil
 cdef void factor_block(Block a, Pivots* pivots, int first, double* work) noexcept nogil
-cdef void forward_block(Block a, const int* rows, double* x, double* work) noexcept nogil
-cdef void backward_block(Block a, const int* rows, double* x, double* work) noexcept nogil
+cdef void forward_block(
+    Block a, const int* rows, double* x, Py_ssize_t stride, double* work
+) noexcept nogil
+cdef void backward_block(
+    Block a, const int* rows, double* x, Py_ssize_t stride, double* work
+) noexcept nogil

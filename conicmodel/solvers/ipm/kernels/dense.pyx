@@ -98,29 +98,33 @@ cdef void factor_narrow(Block a, Pivots* pivots, int first) noexcept nogil:
         finish_column(pivots, first + j, current + j, a.rows - j)
 
 
-cdef void forward_block(Block a, const int* rows, double* x, double* work) noexcept nogil:
+cdef void forward_block(
+    Block a, const int* rows, double* x, Py_ssize_t stride, double* work
+) noexcept nogil:
     """Do a panel's share of solving L D x = b in place. `work` holds a.rows numbers."""
-    cdef double* own = x + rows[0]
+    cdef double* own = x + rows[0] * stride
     cdef int i
     for i in range(a.cols):
-        work[i] = own[i]
+        work[i] = own[i * stride]
     for i in range(a.cols, a.rows):
         work[i] = 0.0
     forward_dense(a, work)
     for i in range(a.cols):
-        own[i] = work[i] * column(a, i)[i]
+        own[i * stride] = work[i] * column(a, i)[i]
     for i in range(a.cols, a.rows):
-        x[rows[i]] += work[i]
+        x[rows[i] * stride] += work[i]
 
 
-cdef void backward_block(Block a, const int* rows, double* x, double* work) noexcept nogil:
+cdef void backward_block(
+    Block a, const int* rows, double* x, Py_ssize_t stride, double* work
+) noexcept nogil:
     """Do a panel's share of solving L' x = b in place. `work` holds a.rows numbers."""
     cdef int i
     for i in range(a.rows):
-        work[i] = x[rows[i]]
+        work[i] = x[rows[i] * stride]
     backward_dense(a, work)
     for i in range(a.cols):
-        x[rows[i]] = work[i]
+        x[rows[i] * stride] = work[i]
 
 
 cdef inline void forward_dense(Block a, double* x) noexcept nogil:

@@ -18,20 +18,25 @@ cimport cython
 from conicmodel.solvers.ipm.kernels.dense cimport (
     Block,
     Pivots,
-    backward_block,
     column,
     corner,
     factor_block,
     finish_column,
-    forward_block,
     subtract_outer,
+)
+from conicmodel.solvers.ipm.kernels.substitution cimport (
+    Entry,
+    Pair,
+    backward,
+    backward_column,
+    forward,
+    forward_column,
 )
 
 import numpy as np
 
 cdef enum:
     SMALL_UPDATE = 400  # multiplications under which plain loops beat a call of dgemm
-    SMALL_PANEL = 100  # entries under which a solve goes column by column
     WORK_BETWEEN_SIGNALS = 200_000_000  # multiplications
 
 
@@ -122,13 +127,13 @@ cdef class Factor:
     @property
     def memory(self):
         """The bytes that `allocate` takes."""
-        numbers = self.stored + 2 * self.n + self.largest + self.widest * self.widest
+        numbers = self.stored + 3 * self.n + self.largest + self.widest * self.widest
         return numbers * sizeof(double) + self.update_count * sizeof(Update) + self.n * sizeof(int)
 
     def allocate(self):
         """Take the memory for L and the workspace, and list the updates."""
         self.storage = np.empty(self.stored)
-        self.d, self.unknowns = np.empty(self.n), np.empty(self.n)
+        self.d, self.unknowns = np.empty(self.n), np.empty(2 * self.n)
         self.product = np.empty(self.largest)
         self.scaled = np.empty(self.widest * self.widest)
         self.local = np.empty(self.n, np.intc)
@@ -310,77 +315,40 @@ cdef class Factor:
 
     # Solves
 
-    def solve(self, double[::1] b):
-        """Overwrite b with the solution of L D L' x = b. Entries beyond its end count as zero."""
+    def solve(self, double[::1] b, double[::1] other=None):
+        """Overwrite one or two right sides with their solutions; missing last entries are zero."""
         cdef double* x = &self.unknowns[0]
-        cdef double* work = &self.product[0]
-        cdef const double* l = &self.storage[0]
-        cdef const int* rows = &self.rows[0]
+        cdef Pair* pairs = <Pair*> x
         cdef const int* position = &self.position[0]
-        cdef Py_ssize_t j, p, given = b.shape[0], twigs = self.twigs
+        cdef Py_ssize_t j, given = b.shape[0]
         with nogil:
-            for j in range(given):
-                x[position[j]] = b[j]
-            for j in range(given, self.n):
-                x[position[j]] = 0
-            for j in range(twigs):
-                forward_column(l + 2 * j, rows + 2 * j, 2, x)
-            for p in range(twigs, self.count):
-                self.forward(&self.panels[p], x, work)
-            for p in range(self.count - 1, twigs - 1, -1):
-                self.backward(&self.panels[p], x, work)
-            for j in range(twigs - 1, -1, -1):
-                backward_column(l + 2 * j, rows + 2 * j, 2, x)
-            for j in range(given):
-                b[j] = x[position[j]]
-
-    cdef inline void forward(self, Panel* panel, double* x, double* work) noexcept nogil:
-        cdef const int* rows = &self.rows[panel.rows]
-        cdef Block l = self.block(panel)
-        cdef int j
-        if l.cols == 1:
-            forward_column(l.data, rows, l.rows, x)
-        elif is_small(l):
-            for j in range(l.cols):
-                forward_column(column(l, j) + j, rows + j, l.rows - j, x)
-        else:
-            forward_block(l, rows, x, work)
-
-    cdef inline void backward(self, Panel* panel, double* x, double* work) noexcept nogil:
-        cdef const int* rows = &self.rows[panel.rows]
-        cdef Block l = self.block(panel)
-        cdef int j
-        if l.cols == 1:
-            backward_column(l.data, rows, l.rows, x)
-        elif is_small(l):
-            for j in range(l.cols - 1, -1, -1):
-                backward_column(column(l, j) + j, rows + j, l.rows - j, x)
-        else:
-            backward_block(l, rows, x, work)
+            if other is None:
+                for j in range(self.n):
+                    x[position[j]] = b[j] if j < given else 0
+                substitute(self, x)
+                for j in range(given):
+                    b[j] = x[position[j]]
+            else:
+                for j in range(self.n):
+                    pairs[position[j]] = Pair(b[j], other[j]) if j < given else Pair(0, 0)
+                substitute(self, pairs)
+                for j in range(given):
+                    b[j], other[j] = pairs[position[j]].a, pairs[position[j]].b
 
 
-cdef inline bint is_small(Block l) noexcept nogil:
-    return <int64_t> l.rows * l.cols < SMALL_PANEL
-
-
-cdef inline void forward_column(
-    const double* l, const int* rows, Py_ssize_t height, double* x
-) noexcept nogil:
-    cdef double value = x[rows[0]]
-    cdef Py_ssize_t i
-    x[rows[0]] = value * l[0]
-    for i in range(1, height):
-        x[rows[i]] -= l[i] * value
-
-
-cdef inline void backward_column(
-    const double* l, const int* rows, Py_ssize_t height, double* x
-) noexcept nogil:
-    cdef double value = x[rows[0]]
-    cdef Py_ssize_t i
-    for i in range(height - 1, 0, -1):  # the most recent result is needed last
-        value -= l[i] * x[rows[i]]
-    x[rows[0]] = value
+cdef void substitute(Factor L, Entry* x) noexcept nogil:
+    """Solve L D L' x = b in place."""
+    cdef const int* rows = &L.rows[0]
+    cdef double* twigs = &L.storage[0]
+    cdef Py_ssize_t p
+    for p in range(L.twigs):
+        forward_column(twigs + 2 * p, rows + 2 * p, 2, x)
+    for p in range(L.twigs, L.count):
+        forward(L.block(&L.panels[p]), rows + L.panels[p].rows, x, &L.product[0])
+    for p in range(L.count - 1, L.twigs - 1, -1):
+        backward(L.block(&L.panels[p]), rows + L.panels[p].rows, x, &L.product[0])
+    for p in range(L.twigs - 1, -1, -1):
+        backward_column(twigs + 2 * p, rows + 2 * p, 2, x)
 
 
 cdef inline int64_t packed_index(int64_t size, int64_t i, int64_t j) noexcept nogil:
