@@ -28,6 +28,7 @@ def run_python(*arguments, cwd=ROOT):
 
 def test_every_kernel_is_built_under_its_own_name():
     listed = {m["name"]: m["sources"] for m in PYPROJECT["tool"]["setuptools"]["ext-modules"]}
+    del listed["conicmodel.program.kernels.runtime"]  # Cython writes its source
     assert listed == {".".join(k.with_suffix("").parts): [k.as_posix()] for k in KERNELS}
 
 

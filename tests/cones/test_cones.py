@@ -23,6 +23,16 @@ def test_projection_is_the_moreau_decomposition(cone):
     np.testing.assert_allclose(cone.project(points[0]), inside[0], atol=1e-14)
 
 
+@pytest.mark.parametrize("negative", [0, 1, 30, 70])
+@pytest.mark.parametrize("stack", [(), (1,), (2,)])
+def test_a_large_matrix_loses_just_its_negative_eigenvalues(negative, stack):
+    Q = np.linalg.qr(np.random.default_rng(0).normal(size=(70, 70)))[0]
+    values = np.where(np.arange(70) < negative, -1.0, 2.0)
+    point = np.tile(svec(Q * values @ Q.T), (*stack, 1))
+    expected = np.tile(svec(Q * np.maximum(values, 0) @ Q.T), (*stack, 1))
+    np.testing.assert_allclose(PSDCone(70).project(point), expected, atol=1e-12, strict=True)
+
+
 @pytest.mark.parametrize("cone", CONES, ids=repr)
 def test_balanced_sizes_map_the_cone_onto_itself(cone):
     rng = np.random.default_rng(1)

@@ -33,7 +33,7 @@ def cheap_cliques(order: int, rows: Ints, cols: Ints, unknowns: Sparse) -> list[
     Each entry has a row in `unknowns`, which tells what rows of a Schur complement it is part of.
     """
     position, first, height, lists, _ = analyse(Pattern.of(order, rows, cols))
-    width, starts, count = np.diff(first), offsets(height), height.size
+    width, starts, count = np.diff(first).astype(np.intp), offsets(height), height.size
     owner = np.repeat(np.arange(count), width)
     below = lists[np.minimum(starts[:-1] + width, lists.size - 1)]
     parent, overlap = np.where(height > width, owner[below], -1), height - width
@@ -69,7 +69,7 @@ def _merged(parent: Ints, width: Ints, overlap: Ints, own: Ints, total: int) -> 
 
     A clique has some of the `total` unknowns as its `own`, and one for each entry that it shares.
     """
-    shared = overlap.astype(np.intp) * (overlap + 1) // 2
+    shared = overlap * (overlap + 1) // 2
     links = shared + np.bincount(parent + 1, shared, parent.size + 1)[1:].astype(np.intp)
     states = list(zip((width + overlap).tolist(), own.tolist(), links.tolist(), strict=True))
 
@@ -101,7 +101,8 @@ def completion(cliques: list[Clique], partial: Floats) -> Floats:
     order = np.concatenate([members[~shared] for members, shared, _ in cliques])
     position, X, done = np.argsort(order), np.zeros((order.size,) * 2), 0
     for (members, shared, _), block in zip(cliques, blocks, strict=True):
-        new, old = slice(done, done + np.count_nonzero(~shared)), position[members[shared]]
+        old = position[members[shared]]
+        new = slice(done, done + members.size - old.size)
         block += lift * np.eye(members.size)
         X[new, new] = block[~shared][:, ~shared]
         if old.size:

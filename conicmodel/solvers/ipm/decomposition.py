@@ -119,7 +119,7 @@ def _decomposed(form: Form, splits: list[_Split], free: Mask) -> tuple[Form, Und
     P = sp.block_diag([form.P[kept][:, kept], sp.csr_array((fresh.size,) * 2)], "csr")
 
     def undo(point: Point) -> Point:
-        s, u = (np.bincount(source, v, m) for v in (point.s, point.u))
+        s, u = (np.bincount(source, v, m).astype(float) for v in (point.s, point.u))
         for rows, cliques, is_sum in splits:
             whole, parts = (u, point.u) if is_sum else (s, point.s)
             own = firsts[(rows.start <= source[firsts]) & (source[firsts] < rows.stop)]

@@ -26,7 +26,8 @@ class Shifts:
 
     def __init__(self, signs: Floats, n: int, equalities: int) -> None:
         self._n, self._cones_from = n, n + equalities
-        self._primal, self._dual = _PRIMAL * (signs > 0), -_DUAL * (signs < 0)
+        self._primal = np.where(signs > 0, _PRIMAL, 0.0)
+        self._dual = np.where(signs < 0, _DUAL, 0.0)
         self._dual[self._cones_from :] *= _CONE_SHARE
         self._on_primal = self._on_dual = 1.0
 
@@ -35,7 +36,7 @@ class Shifts:
         # Where one outgrows the other, the weights in its block fall, and its shift must too.
         ratio = min(max(ratio, 1 / _WIDEST_RATIO), _WIDEST_RATIO**2)
         self._used: Floats = self._primal * (self._on_primal / max(ratio, 1))
-        self._used += self._dual * (self._on_dual * min(ratio, 1))
+        self._used -= self._dual * (self._on_dual * min(ratio, 1))
         return self._used
 
     def steer(self, solution: Floats, residual: Floats, negligible: float) -> None:

@@ -11,6 +11,7 @@ import conicmodel as cm
 from conicmodel.cones import ExponentialCone
 from conicmodel.program.check import check_solution
 from conicmodel.solvers import memory
+from conicmodel.solvers.ipm import analysis
 from conicmodel.solvers.ipm.embedding import Embedding
 from conicmodel.solvers.ipm.kkt import KKTMatrix
 from conicmodel.solvers.ipm.solver import presolve
@@ -184,6 +185,18 @@ def test_a_point_that_runs_far_out_does_not_hide_a_contradiction(solver, seed):
     problem = cm.Problem(cm.Minimize(0), [A @ cm.Variable(10) <= [-0.1, -0.1, -0.1, 5]])
     problem.solve(solver)
     assert problem.status == "infeasible"
+
+
+def test_new_parameter_values_reuse_the_ordering(monkeypatch):
+    calls, order = [], analysis.minimum_degree
+    monkeypatch.setattr(analysis, "minimum_degree", lambda *a: calls.append(a) or order(*a))
+    analysis._analyse_once.cache_clear()
+    x, target = cm.Variable(4), cm.Parameter(4)
+    problem = cm.Problem(cm.Minimize(cm.sum_squares(x - target)), [cm.sum(x) == 0])
+    for target.value in np.random.default_rng(0).normal(size=(3, 4)):
+        problem.solve()
+        np.testing.assert_allclose(x.value, target.value - target.value.mean(), atol=1e-6)
+    assert len(calls) == 1
 
 
 def test_verbose_prints_a_line_for_each_iteration(capsys):
