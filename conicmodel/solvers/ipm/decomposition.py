@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, Mask
+from conicmodel.arrays import Ints, Mask
 from conicmodel.cones.psd import smat, svec, triangle
 from conicmodel.solvers.ipm.clique_tree import Clique, cheap_cliques, completion
 from conicmodel.solvers.ipm.form import Form, Point, Undo
