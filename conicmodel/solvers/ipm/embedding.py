@@ -50,9 +50,15 @@ class Embedding:
     def __init__(self, form: Form, leaning: bool = True) -> None:
         self.form, self.cones = form, ProductScaling(form)
         self.equations = Equations(form.c, form.h, form.P, form.G)
+        self.leans = False
+        if form.origin is None or not self.move_to(form.origin):
+            self._start(leaning)
+
+    def _start(self, leaning: bool) -> None:
+        form = self.form
         s, u, rows = self.cones.identity(), self.cones.identity(), form.rows(NonnegativeScaling)
-        if form.start is not None:
-            s[form.start[0]], u[form.start[0]] = form.start[1:]
+        if form.centre is not None:
+            s[form.centre[0]], u[form.centre[0]] = form.centre[1:]
         s[rows] = np.maximum(1.0, -form.h[rows])
         u[rows] = 1 / s[rows]
         # PSD data of entries near one has eigenvalues far above one. The matrix that is linear in

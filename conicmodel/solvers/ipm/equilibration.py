@@ -44,7 +44,7 @@ def refit(form: Form, point: Point) -> tuple[Form, Undo] | None:
     x, u, own = np.abs(point.x) / point.tau, np.abs(point.u) / point.tau, form.rows(PSDScaling)
     if not _OUTGROWN < max(largest(x), largest(u)) < 1e30:
         return None
-    groups, free = _row_groups(form), x.size - (own.stop - own.start)
+    groups, free = row_groups_of(form), x.size - (own.stop - own.start)
     col = np.maximum(x, 1.0)
     col[free:] = group_maxima(col[free:], groups[own], u.size)[groups[own]]
     sizes = group_maxima(abs(form.G) @ col + np.abs(form.h), groups, u.size)[groups]
@@ -69,7 +69,7 @@ def _balance_matrix(form: Form, G: Entries, h: Floats, curvature: Floats) -> tup
     """
     (m, n), own = form.G.shape, form.rows(PSDScaling)
     free = n - (m - own.start)
-    row_groups, blocks = _row_groups(form), form.cones[PSDScaling]
+    row_groups, blocks = row_groups_of(form), form.cones[PSDScaling]
     col_groups = np.append(np.arange(free), free + np.repeat(np.arange(blocks.size), blocks))
     end = form.G.indptr[own.start]
     to_slack = np.append(np.ones(free), 1 / form.G.data[end:])
@@ -90,7 +90,7 @@ def _balance_matrix(form: Form, G: Entries, h: Floats, curvature: Floats) -> tup
     return row, col * to_slack
 
 
-def _row_groups(form: Form) -> Ints:
+def row_groups_of(form: Form) -> Ints:
     """Return a number for each row, shared by the rows that one cone couples."""
     sizes = [np.ones(form.equalities, dtype=np.intp)]
     for family, cones in form.cones.items():

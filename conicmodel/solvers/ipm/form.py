@@ -65,7 +65,8 @@ class Form:
     offset: float  # the program's objective is this one times `unit`, plus `offset`
     unit: float = 1.0
     reshaped: bool = False  # whether PSD blocks were made smaller, at some risk to the accuracy
-    start: tuple[slice, Floats, Floats] | None = None  # rows with a central s and u of their own
+    centre: tuple[slice, Floats, Floats] | None = None  # rows with a central s and u of their own
+    origin: Floats | None = None  # the point to go on from, if the problem is seen from it
 
     @cached_property
     def size(self) -> int:

@@ -15,12 +15,14 @@ from conicmodel.solvers.ipm.embedding import Embedding
 from conicmodel.solvers.ipm.form import Form, Point, Undo
 from conicmodel.solvers.ipm.kernels.equations import Measures
 from conicmodel.solvers.ipm.report import Report
+from conicmodel.solvers.ipm.zooming import can_zoom
 from conicmodel.solvers.protocol import Settings, SolverResult
 
 _MAX_ITER = 400  # where no limit was set; reaching it is a failure, not the user's limit
 _RAY_EXCESS = 1e-3  # a large optimum looks like a ray at first, so a ray must be this much better
 _LEAST_MU = 1e-14  # it starts at 1
 _PATIENCE = 12, 5, 2  # iterations without progress, given no answer, a poor one, and a good one
+_ZOOMABLE = 1e-2  # an error from which a zoom, if there can be one, does better than patience
 _NEAR = 2.0  # a point is checked if its error is expected to be within this factor of the aim
 _CONVERGED, _ITERATION_LIMIT, _TIME_LIMIT = "converged", "iteration limit", "time limit"
 _LIMITS = _ITERATION_LIMIT, _TIME_LIMIT
@@ -45,6 +47,7 @@ class _Claim:
         """Forget the estimates, as a new attempt starts."""
         self._record, self._least, self._bias = np.inf, np.inf, 1.0
         self._unchecked: Floats | None = None
+        self.point: Floats | None = None  # the best one of the attempt
 
     def offer(self, estimate: float, point: Floats) -> bool:
         """Consider a point, and tell whether it is progress."""
@@ -64,7 +67,8 @@ class _Claim:
 
     def _keep_best(self, point: Floats) -> float:
         error, result = self._check(point)
-        self._least = min(self._least, error)
+        if error < self._least:
+            self._least, self.point = error, point
         if error <= self.error:
             self.error, self.result = error, result
         return error
@@ -88,6 +92,7 @@ class Monitor:
     def begin(self, form: Form, undo: Undo) -> None:
         """Start on an attempt, given the way back from its points to the program's."""
         self._form, self._undo = form, undo
+        self._hasty_below = _ZOOMABLE if can_zoom(form) else 0.0
         self._least_mu, self._idle, self._rests = np.inf, 0, -1
         self._iterations -= 1  # the starting point is none
         for claim in self._claims:
@@ -108,6 +113,11 @@ class Monitor:
     def error(self) -> float:
         """The error of the best proof so far."""
         return self._best().error
+
+    @property
+    def best_point(self) -> Point | None:
+        """The point of this attempt that was checked and found nearest to an optimum."""
+        return None if self._optimum.point is None else self._form.split(self._optimum.point)
 
     def is_settled(self) -> bool:
         """Tell whether there is an answer, or no time left to look for one."""
@@ -141,12 +151,14 @@ class Monitor:
         if self._watcher is not None:
             original = self._undo(self._form.split(point))
             self._watcher(original.x / original.tau)
-        progress = self._optimum.offer(max(errors), point)
+        # The errors of a zoomed problem say nothing of the original's, so every point is checked.
+        progress = self._optimum.offer(max(errors) if self._form.origin is None else 0.0, point)
         farkas, descent = _as_rays(embedding.at)
         other = self._farkas.offer(farkas, point) | self._descent.offer(descent, point)
         # Far from an answer the errors can rise for a while, and a falling mu is progress enough.
         if max(mu, _LEAST_MU) < 0.8 * self._least_mu:
-            self._least_mu, other = max(mu, _LEAST_MU), True
+            self._least_mu = max(mu, _LEAST_MU)
+            other |= self._optimum.error > self._hasty_below
         progress |= other and self._optimum.error > 100 * self._settings.tol
         self._idle = 0 if progress else self._idle + 1
 
@@ -158,7 +170,8 @@ class Monitor:
             return _ITERATION_LIMIT
         if settings.time_limit is not None and self._elapsed() >= settings.time_limit:
             return _TIME_LIMIT
-        if self._idle >= _PATIENCE[(best.error <= INACCURATE) + (best.error <= settings.tol)]:
+        is_fair = best.error <= max(INACCURATE, self._hasty_below)
+        if self._idle >= _PATIENCE[is_fair + (best.error <= settings.tol)]:
             return "no more progress"
         if self._rests >= 2:
             return "no step stays inside the cones"
@@ -169,7 +182,9 @@ class Monitor:
     def _as_solution(self, point: Floats) -> Proof:
         k, original = self._split, self._undo(self._form.split(point))
         x, s, u = (v / original.tau for v in original[:3])
-        residuals = self._checker.residuals(x, u[k:], u[:k], slack=s[k:])
+        residuals = self._checker.residuals(
+            x, u[k:], u[:k], slack=s[k:] if self._form.origin is None else None
+        )
         return residuals.worst, SolverResult("optimal", x, u[k:], u[:k])
 
     def _as_farkas_ray(self, point: Floats) -> Proof:

@@ -13,6 +13,7 @@ from conicmodel.solvers.ipm.refinement import refine
 
 _ACCURACY = 0.1  # of a direction, beside the residuals that it is meant to remove
 _PSD_ACCURACY = 1e-3  # the same with PSD blocks, whose errors are dearer and rarer
+_ZOOMED_ACCURACY = 1e-13  # and in coordinates that make some large errors look small
 _GUIDE_SLACK = 100.0  # a direction that only guides another may be this much worse
 _TRUSTED = 10.0  # if a corrector was no more than this much worse, the next predictor is not tested
 _REFINEMENTS = 10, 3  # at most, of the direction to be taken and of a guide
@@ -30,6 +31,9 @@ class Directions:
         self._embedding, self._cones = embedding, embedding.cones
         self._system = Linearisation(embedding)
         self.matrix = self._system.matrix
+        self._share = _PSD_ACCURACY if self.matrix.blocks else _ACCURACY
+        if embedding.form.origin is not None:
+            self._share = _ZOOMED_ACCURACY
         self._accurate = False  # the last direction was so good that a guide needs no refinement
 
     def linearise(self) -> None:
@@ -38,8 +42,7 @@ class Directions:
         at, self._steered = self._embedding.at, False
         size = max(at.x_size, at.u_size, at.tau)
         wanted = min(max(at.primal_error, at.dual_error), self._embedding.mu / size)
-        share = _PSD_ACCURACY if self.matrix.blocks else _ACCURACY
-        self._accuracy = max(share * wanted, 1e-16 * size)
+        self._accuracy = max(self._share * wanted, 1e-16 * size)
 
     def predictor(self) -> Floats:
         """Return the direction that aims straight at a solution."""

@@ -76,7 +76,7 @@ def _projected(
     cones[LMIScaling][block], end = size, rows.start + size
     factor = lapack.dpotrf(gram := (V.T @ V).toarray())[0]
     inverse = lapack.dpotri(factor)[0]
-    start = slice(rows.start, end), svec(gram), svec(inverse)  # the identity, in the old basis
+    centre = slice(rows.start, end), svec(gram), svec(inverse)  # the identity, in the old basis
 
     def with_block(v: Floats, new: Floats, stop: int) -> Floats:
         return np.concatenate([v[: rows.start], new, v[stop:]])
@@ -89,7 +89,7 @@ def _projected(
 
     G = sp.vstack([G[: rows.start], T @ C, G[rows.stop :]], format="csr").sorted_indices()
     c, P, h = form.c[others], form.P[others][:, others], with_block(h, T @ constant, rows.stop)
-    return replace(form, c=c, P=P, G=G, h=h, cones=cones, reshaped=True, start=start), undo
+    return replace(form, c=c, P=P, G=G, h=h, cones=cones, reshaped=True, centre=centre), undo
 
 
 def _complement(a: Floats) -> Sparse:

@@ -22,6 +22,7 @@ from conicmodel.solvers.ipm.rebalancing import rebalance
 from conicmodel.solvers.ipm.repeats import drop_repeated_blocks
 from conicmodel.solvers.ipm.substitution import substitute_twins
 from conicmodel.solvers.ipm.threads import release_solver_blas, single_threaded_blas
+from conicmodel.solvers.ipm.zooming import can_zoom, zoom
 from conicmodel.solvers.protocol import Settings, SolverResult
 
 _PRESOLVE = (
@@ -75,9 +76,9 @@ def _attempts(program: ConicProgram, form: Form, undo: Undo, monitor: Monitor) -
     """Solve a program; failing that, learn its true scales from the last point and try again."""
     restatements: list[Undo] = []
     for attempt in range(_ATTEMPTS):
-        monitor.begin(form, _in_turn([*restatements, undo]))
+        monitor.begin(form, back := _in_turn([*restatements, undo]))
         point = _iterate(embedding := Embedding(form, leaning=not attempt), monitor)
-        if monitor.is_settled() or attempt == _ATTEMPTS - 1:
+        if monitor.is_settled() or _zoom_in(form, back, monitor) or attempt == _ATTEMPTS - 1:
             break
         slack, error = undo(point).s[program.b.size :], monitor.error
         refitted = refit(form, point) if error > INACCURATE else None
@@ -89,6 +90,15 @@ def _attempts(program: ConicProgram, form: Form, undo: Undo, monitor: Monitor) -
             form, undo = refitted[0], _in_turn([undo, refitted[1]])
         else:
             break
+
+
+def _zoom_in(form: Form, undo: Undo, monitor: Monitor) -> bool:
+    """Go on from an attempt's best point in coordinates that suit it; tell whether that will do."""
+    point, error = monitor.best_point, monitor.error
+    if point is None or not can_zoom(form) or (zoomed := zoom(form, point)) is None:
+        return False
+    settled = _settles(zoomed[0], _in_turn([undo, zoomed[1]]), monitor)
+    return settled or monitor.error <= min(error / 10, INACCURATE)
 
 
 def _iterate(embedding: Embedding, monitor: Monitor) -> Point:
