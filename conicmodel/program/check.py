@@ -34,7 +34,7 @@ _EPSILON = float(np.finfo(float).eps)
 _ROUNDING = 100 * _EPSILON  # what a projection onto a cone can be off by
 _ZERO_VALUE = 1e-2  # a value below this share of the objective's unit is judged as if it were that
 _CANCELLATION = 1e-6  # the same, as a share of the terms that the value is the sum of
-_FAR_TERMS = 1e3  # natural units, beyond which terms that cancel excuse nothing more
+_FAR_TERMS = 1e3  # times their natural size, beyond which terms that cancel excuse nothing more
 _RAY_MARGIN = 1e-11  # the least share of its terms that a ray's gain must be, to exceed rounding
 _BENDING = 1e-4  # the error given to a proof that the bending of a cone could just undo
 _FAR_OUT = 1e-2  # without prices, a row counts as at most 100 times its natural size
@@ -143,6 +143,8 @@ class Checker:
         unit = typical_size(self._gradient * x_floor[self._priced])
         size = min(abs(value), abs(value + self._offset))
         terms = np.abs(self._c) @ np.minimum(abs_x, _FAR_TERMS * self._x_unit)
+        # Terms that the dual value does not have too come only from a poor choice of point.
+        terms = min(terms, _FAR_TERMS * (np.abs(self._h) @ abs_u + x @ Px + abs(self._offset)))
         if size <= 10 * doubt:
             terms += unit
         size += min(_ZERO_VALUE * unit, 1.0) + _CANCELLATION * terms

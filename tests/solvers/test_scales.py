@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import conicmodel as cm
+from conicmodel.program.check import checker_for
 from tests.support.planted import FAMILIES, planted_optimum
 from tests.support.units import rescaled
 
@@ -95,3 +96,12 @@ def test_a_cone_that_takes_no_part_does_not_hide_a_contradiction(solver):
     ):
         problem.solve(solver)
         assert problem.status == "infeasible"
+
+
+def test_a_needlessly_large_point_excuses_no_error():
+    # Only x0 + x1 matters, and the bound on x0 suggests a huge unit for it.
+    A = [[1, 1], [-1, 0], [1, 0]]
+    program = cm.ConicProgram([1, 1], A, [1, -1e12, -1e12], [cm.NonnegativeCone(3)])
+    y, z = np.array([1.0, 0, 0]), np.zeros(0)
+    for far in (0.0, 1e11):
+        assert checker_for(program).residuals(np.array([far, 1.001 - far]), y, z).gap > 1e-7

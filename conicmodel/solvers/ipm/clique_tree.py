@@ -106,8 +106,8 @@ def completion(cliques: list[Clique], partial: Floats) -> Floats:
         block += lift * np.eye(members.size)
         X[new, new] = block[~shared][:, ~shared]
         if old.size:
-            weights = lapack.dposv(block[shared][:, shared], block[shared][:, ~shared])[1]
-            X[:done, new] = blas.dgemm(1.0, X[old, :done].T, weights)
+            _, weights, failed = lapack.dposv(block[shared][:, shared], block[shared][:, ~shared])
+            X[:done, new] = np.nan if failed else blas.dgemm(1.0, X[old, :done].T, weights)
             X[new, :done] = X[:done, new].T
         done = new.stop
     return X.take(position, 0).take(position, 1) * roots * roots[:, None]

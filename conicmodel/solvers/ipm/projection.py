@@ -14,14 +14,13 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows, largest, ranges
+from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows, ranges
 from conicmodel.cones.psd import smat, svec, triangle
 from conicmodel.program.faces import ROUNDING
 from conicmodel.solvers.ipm.form import Form, Point, Undo
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, orders_of
 
 _DENSE = 10  # entries for each row of the matrix, from which a variable is worth removing
-_YIELD = 1e-9  # a violation of this relative size is better than the rounding errors of a huge t
 
 
 def project_out_rank_one(form: Form) -> tuple[Form, Undo]:
@@ -122,10 +121,9 @@ def _completed(S: Floats, slack: Floats, V: Sparse, a: Floats) -> tuple[float, F
 
     That is ``S + t aa'``, but for the residual of the projected rows.
     """
-    gram, image = sp.csc_array(V.T @ V), S @ (w := a / (a @ a))
-    coupling = V.T @ image
-    shifted = slack + _YIELD * largest(image) * np.sqrt(a @ a) * gram.toarray()
-    t = coupling @ lapack.dposv(shifted, coupling)[1] - w @ image
-    solve = splu(gram).solve
+    image = S @ (w := a / (a @ a))
+    _, weights, failed = lapack.dposv(slack, coupling := V.T @ image)
+    t = np.nan if failed else coupling @ weights - w @ image
+    solve = splu(sp.csc_array(V.T @ V)).solve
     residual = V @ solve((V @ solve(slack - V.T @ (V.T @ S).T)).T)
     return t, S + t * np.outer(a, a) + residual

@@ -30,6 +30,15 @@ def test_the_largest_eigenvalue_on_a_hyperplane(sign, zeros):
     np.testing.assert_allclose(lmi.dual_value, np.outer(top, top), atol=1e-5)
 
 
+def test_rows_in_different_units_change_nothing():
+    rng, level, t = np.random.default_rng(0), cm.Variable(), cm.Variable()
+    M, d, V = rng.normal(size=(N, N)), 10 ** rng.uniform(-2, 2, N), null_space(np.ones((1, N)))
+    D = np.outer(d, d)
+    problem = cm.Problem(cm.Minimize(level), [level * np.diag(d * d) + t * D >> (M + M.T) * D])
+    assert problem.solve() == pytest.approx(np.linalg.eigvalsh(V.T @ (M + M.T) @ V)[-1], rel=1e-6)
+    assert problem.status == "optimal"
+
+
 def test_the_bisection_of_a_cycle():
     L = 2 * np.eye(N) - np.roll(np.eye(N), 1, 0) - np.roll(np.eye(N), -1, 0)
     y, t = cm.Variable(N), cm.Variable()
