@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from conicmodel.arrays import Floats, Mask
 from conicmodel.cones.base import Cone
-from conicmodel.cones.nonsymmetric import DualCone, NonsymmetricCone, bisect
+from conicmodel.cones.nonsymmetric import DualCone, NonsymmetricCone, bisect, entries
 
 _FARTHEST_RAY = 1e17  # beyond this slope, a ray of the boundary is an axis to rounding
 
@@ -24,7 +25,7 @@ class ExponentialCone(NonsymmetricCone):
     @np.errstate(all="ignore")
     def margin(self, v: Floats) -> Floats:
         """Return the least room in any one entry, or minus the distance to the face ``y = 0``."""
-        x, y, z = np.moveaxis(np.asarray(v, dtype=float), -1, 0)
+        x, y, z = entries(v)
         sideways = y * (np.log(z) - np.log(y)) - x
         up = z - np.maximum(y * np.exp(x / y), np.finfo(float).tiny)  # an underflow is not zero
         room = np.where(np.abs(sideways) < np.abs(up), sideways, up)
@@ -40,7 +41,7 @@ class ExponentialCone(NonsymmetricCone):
         The nearest is the one for which `v` is a point of the ray less a multiple of its normal.
         """
         v = np.asarray(v, dtype=float)
-        x, y, z = np.moveaxis(v, -1, 0)
+        x, y, z = entries(v)
 
         def is_above(middle: Floats) -> Mask:
             r = np.sinh(middle)
@@ -60,7 +61,7 @@ class ExponentialCone(NonsymmetricCone):
         longer = ((on_ray - on_face) * (on_ray + on_face)).sum(-1, keepdims=True) > 0
         return np.where(self.margin(v)[..., None] >= 0, v, np.where(longer, on_ray, on_face))
 
-    def _deepest(self, low: Floats, high: Floats) -> list[Floats]:
+    def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
         return [low[0], np.clip(high[2] / np.e, low[1], high[1]), high[2]]
 
 
@@ -72,5 +73,5 @@ class DualExponentialCone(DualCone):
         """Return the `ExponentialCone`, and the map to ``(u - v, -u, w)``."""
         return ExponentialCone(), np.array([[1.0, -1, 0], [-1, 0, 0], [0, 0, 1]])
 
-    def _deepest(self, low: Floats, high: Floats) -> list[Floats]:
+    def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
         return [np.clip(-high[2], low[0], high[0]), high[1], high[2]]

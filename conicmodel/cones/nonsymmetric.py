@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from conicmodel.arrays import Floats, Mask
 from conicmodel.cones.base import Cone
 
 _LEAST_EXCESS = 1e-17  # as a share of the change that takes a point to the origin
+_POINTS = 512  # that cost little more to test than one
 
 
 class NonsymmetricCone(Cone):
@@ -31,7 +32,7 @@ class NonsymmetricCone(Cone):
         return 3
 
     @abstractmethod
-    def _deepest(self, low: Floats, high: Floats) -> list[Floats]:
+    def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
         """Return the entries of a point between two corners that is in the cone, if any is."""
 
     def excess(self, v: Floats, units: Floats) -> Floats:
@@ -45,7 +46,7 @@ class NonsymmetricCone(Cone):
 
         def nearest(log_share: Floats) -> Floats:
             radii = np.exp(log_share)[..., None] * units
-            return np.stack(self._deepest((v - radii).T, (v + radii).T)).T
+            return np.stack(self._deepest(entries(v - radii), entries(v + radii)), axis=-1)
 
         low, high = np.full(inside.shape, np.log(_LEAST_EXCESS)), np.full(inside.shape, 0.01)
         found = bisect(lambda middle: self.margin(nearest(middle)) >= 0, low, high, 14)
@@ -77,10 +78,23 @@ class DualCone(NonsymmetricCone):
         return near - self.excess(near, np.abs(v).max(axis=-1, keepdims=True))
 
 
+def entries(v: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the three entries of some points."""
+    v = np.asarray(v, dtype=float)
+    return v[..., 0], v[..., 1], v[..., 2]
+
+
 def bisect(is_above: Callable[[Floats], Mask], low: Floats, high: Floats, steps: int) -> Floats:
-    """Halve each interval that many times, and return the ends that are above the root."""
-    for _ in range(steps):
-        middle = (low + high) / 2
-        above = is_above(middle)
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    """Halve each interval at least that many times, and return the ends that are above the root.
+
+    Few intervals are cut into many parts at once, along a new first axis, to save calls.
+    """
+    rounds = -(-steps // max((_POINTS // max(low.size, 1)).bit_length() - 1, 1))
+    parts = 2 ** -(-steps // rounds)
+    shares = np.arange(1, parts).reshape(-1, *[1] * low.ndim) / parts
+    for _ in range(rounds):
+        cuts = low + shares * (high - low)
+        above = is_above(cuts)
+        high = np.where(above, cuts, high).min(axis=0)
+        low = np.where(cuts < high, cuts, low).max(axis=0)
     return high

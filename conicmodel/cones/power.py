@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from conicmodel.arrays import Floats, Mask
 from conicmodel.cones.base import Cone
-from conicmodel.cones.nonsymmetric import DualCone, NonsymmetricCone, bisect
+from conicmodel.cones.nonsymmetric import DualCone, NonsymmetricCone, bisect, entries
 from conicmodel.errors import DataError
 
 
@@ -39,7 +39,7 @@ class _WithExponent(NonsymmetricCone):
         object.__setattr__(cone, "alpha", alpha)
         return cone
 
-    def _deepest(self, low: Floats, high: Floats) -> list[Floats]:
+    def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
         return [high[0], high[1], np.clip(0.0, low[2], high[2])]
 
 
@@ -59,14 +59,14 @@ class PowerCone(_WithExponent):
 
     def margin(self, v: Floats) -> Floats:
         """Return the least of ``x``, ``y`` and the room that ``z`` has."""
-        x, y, z = np.moveaxis(np.asarray(v, dtype=float), -1, 0)
+        x, y, z = entries(v)
         return np.minimum(np.minimum(x, y), self._mean(np.maximum([x, y], 0)) - np.abs(z))
 
     @np.errstate(all="ignore")
     def project(self, v: Floats) -> Floats:
         """Return the nearest point, which follows from the share of ``z`` that it keeps."""
         v = np.asarray(v, dtype=float)
-        x, y, z = np.moveaxis(v, -1, 0)
+        x, y, z = entries(v)
 
         def legs(odds: Floats) -> Floats:
             pull = z * z * expit(odds) * expit(-odds)

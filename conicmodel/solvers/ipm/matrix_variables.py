@@ -68,22 +68,26 @@ def choose_matrix_variables(form: Form) -> tuple[Form, Undo]:
 def _compare(form: Form, block: Ints) -> tuple[Ints, Mask]:
     """Return the variable that each PSD row owns, or -1, and the blocks to be matrix variables."""
     start, count, n = form.rows(LMIScaling).start, block[-1] + 1, form.c.size
-    blocks, others = form.G[start:], form.G[:start]
-    occurs = sp.csr_array(
-        (np.ones(blocks.nnz), (block[entry_rows(blocks)], blocks.indices)), (count, n)
-    )
+    G, begin = form.G, form.G.indptr[start]
+    lengths = np.diff(G.indptr[start:])
+    in_block, cols = np.repeat(block, lengths), G.indices[begin:]
 
     # A row owns a variable that is its only entry, if no other block and no quadratic term has it.
-    private = (np.bincount(occurs.indices, minlength=n) == 1) & (np.diff(form.P.indptr) == 0)
-    singles = np.flatnonzero(np.diff(blocks.indptr) == 1)
-    variables, first = np.unique(blocks.indices[blocks.indptr[singles]], return_index=True)
+    last = np.zeros(n, np.intp)
+    last[cols] = in_block
+    private = (np.bincount(cols, last[cols] != in_block, n) == 0) & (np.diff(form.P.indptr) == 0)
+    singles = np.flatnonzero(lengths == 1)
+    variables, first = np.unique(G.indices[G.indptr[start + singles]], return_index=True)
     owners, variables = singles[first][private[variables]], variables[private[variables]]
     owned = np.full(block.size, -1)
     owned[owners] = variables
 
+    saved = np.bincount(block, np.where(owned < 0, -1, 1))
+    if (saved <= 0).all():
+        return owned, saved > 0
+
     membership = sp.csr_array((np.ones(owners.size), (variables, block[owners])), (n, count))
     # A constraint that touches several blocks is one row of the Schur complement for them all.
-    touches = abs(others) @ membership
+    touches = abs(G[:start]) @ membership
     shares = 1 / np.diff(touches.indptr)[entry_rows(touches)]
-    added = np.bincount(touches.indices, shares, count) + np.bincount(block, owned < 0)
-    return owned, added < np.bincount(block, owned >= 0)
+    return owned, np.bincount(touches.indices, shares, count) < saved

@@ -9,7 +9,6 @@ no rows, or very few, and only those are eliminated.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -107,9 +106,9 @@ def _probes(
     return first, second, sign, np.arange(first.size) >= sum(map(len, linear))
 
 
-@lru_cache(maxsize=4)
 def _generic_point(size: int) -> Floats:
-    return np.random.default_rng(0).uniform(1, 2, size)
+    """Return numbers between 1 and 2 that bear no simple relation to each other."""
+    return 1 + 1e4 * np.log(np.arange(size) + np.pi) ** 2 % 1
 
 
 def _repeated(constant: Floats, generic: Floats) -> Mask:
