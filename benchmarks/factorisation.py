@@ -15,7 +15,7 @@ from benchmarks.report import Table
 from conicmodel.formats import read_program
 from conicmodel.solvers.ipm.embedding import Embedding
 from conicmodel.solvers.ipm.kkt import KKTMatrix
-from conicmodel.solvers.ipm.solver import presolve
+from conicmodel.solvers.ipm.presolve import presolve
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -182,9 +182,8 @@ class Monitor:
     def _as_solution(self, point: Floats) -> Proof:
         k, original = self._split, self._undo(self._form.split(point))
         x, s, u = (v / original.tau for v in original[:3])
-        residuals = self._checker.residuals(
-            x, u[k:], u[:k], slack=s[k:] if self._form.origin is None else None
-        )
+        slack = s[k:] if self._form.origin is None else None
+        residuals = self._checker.residuals(x, u[k:], u[:k], slack)
         return residuals.worst, SolverResult("optimal", x, u[k:], u[:k])
 
     def _as_farkas_ray(self, point: Floats) -> Proof:

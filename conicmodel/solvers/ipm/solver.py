@@ -3,37 +3,23 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import reduce
 
 import numpy as np
 
 from conicmodel.errors import SolverError
 from conicmodel.program import ConicProgram
 from conicmodel.program.check import INACCURATE
-from conicmodel.solvers.ipm.decomposition import decompose
 from conicmodel.solvers.ipm.embedding import Embedding
-from conicmodel.solvers.ipm.equilibration import equilibrate, refit
-from conicmodel.solvers.ipm.form import Form, Point, Undo, arrange
-from conicmodel.solvers.ipm.matrix_variables import choose_matrix_variables
+from conicmodel.solvers.ipm.equilibration import refit
+from conicmodel.solvers.ipm.form import Form, Point, Undo
 from conicmodel.solvers.ipm.monitor import Monitor, Watcher
 from conicmodel.solvers.ipm.newton import Directions
-from conicmodel.solvers.ipm.projection import project_out_rank_one
+from conicmodel.solvers.ipm.presolve import in_turn, presolve
 from conicmodel.solvers.ipm.rebalancing import rebalance
-from conicmodel.solvers.ipm.repeats import drop_repeated_blocks
-from conicmodel.solvers.ipm.substitution import substitute_twins
 from conicmodel.solvers.ipm.threads import release_solver_blas, single_threaded_blas
 from conicmodel.solvers.ipm.zooming import can_zoom, zoom
 from conicmodel.solvers.protocol import Settings, SolverResult
 
-_PRESOLVE = (
-    substitute_twins,
-    drop_repeated_blocks,
-    decompose,
-    choose_matrix_variables,
-    project_out_rank_one,
-    equilibrate,
-)
-_RESHAPING = decompose, project_out_rank_one
 _ATTEMPTS = 3
 _FAR_OFF = 1e-2  # an error that new units alone will not mend
 _THREADED_FLOPS = 5e8  # per iteration; below it, a second thread costs more than it gives
@@ -67,6 +53,7 @@ class InteriorPoint:
 
 
 def _settles(form: Form, undo: Undo, monitor: Monitor) -> bool:
+    """Make one attempt, and tell whether it leaves nothing to look for."""
     monitor.begin(form, undo)
     _iterate(Embedding(form), monitor)
     return monitor.is_settled()
@@ -76,7 +63,7 @@ def _attempts(program: ConicProgram, form: Form, undo: Undo, monitor: Monitor) -
     """Solve a program; failing that, learn its true scales from the last point and try again."""
     restatements: list[Undo] = []
     for attempt in range(_ATTEMPTS):
-        monitor.begin(form, back := _in_turn([*restatements, undo]))
+        monitor.begin(form, back := in_turn([*restatements, undo]))
         point = _iterate(embedding := Embedding(form, leaning=not attempt), monitor)
         if monitor.is_settled() or _zoom_in(form, back, monitor) or attempt == _ATTEMPTS - 1:
             break
@@ -87,7 +74,7 @@ def _attempts(program: ConicProgram, form: Form, undo: Undo, monitor: Monitor) -
             program, restatements = rebalanced[0], [*restatements, rebalanced[1]]
             form, undo = presolve(program, reshaping=False)
         elif refitted:
-            form, undo = refitted[0], _in_turn([undo, refitted[1]])
+            form, undo = refitted[0], in_turn([undo, refitted[1]])
         else:
             break
 
@@ -97,7 +84,7 @@ def _zoom_in(form: Form, undo: Undo, monitor: Monitor) -> bool:
     point, error = monitor.best_point, monitor.error
     if point is None or not can_zoom(form) or (zoomed := zoom(form, point)) is None:
         return False
-    settled = _settles(zoomed[0], _in_turn([undo, zoomed[1]]), monitor)
+    settled = _settles(zoomed[0], in_turn([undo, zoomed[1]]), monitor)
     return settled or monitor.error <= min(error / 10, INACCURATE)
 
 
@@ -114,18 +101,3 @@ def _iterate(embedding: Embedding, monitor: Monitor) -> Point:
         step = embedding.advance(newton.centring() if stuck else newton.predictor_corrector())
         stuck = not stuck and step < _SHORT_STEP
     return embedding.form.split(embedding.vector)
-
-
-def presolve(program: ConicProgram, reshaping: bool = True) -> tuple[Form, Undo]:
-    """Return the problem that the loop works on, and the way back to the program."""
-    form, undo = arrange(program)
-    undos = [undo]
-    for transform in _PRESOLVE:
-        if reshaping or transform not in _RESHAPING:
-            form, undo = transform(form)
-            undos.append(undo)
-    return form, _in_turn(undos)
-
-
-def _in_turn(undos: list[Undo]) -> Undo:
-    return lambda point: reduce(lambda point, undo: undo(point), reversed(undos), point)

@@ -57,6 +57,9 @@ def zoom(form: Form, point: Point) -> tuple[Form, Undo] | None:
         origin=np.concatenate([np.zeros(n), rows.u, [1.0, 1.0], rows.s]),
     )
 
+    if not np.isfinite(zoomed.c.sum() + zoomed.h.sum() + G.sum()):
+        return None
+
     def undo(p: Point) -> Point:
         whole = V @ (p.x / scales) / lengths + p.tau * x
         slack = form.G @ whole - p.tau * form.h

@@ -8,6 +8,7 @@ import conicmodel as cm
 from conicmodel.errors import SolverError
 from conicmodel.solvers.ipm import decomposition, solver
 from conicmodel.solvers.ipm.clique_tree import cheap_cliques, completion
+from conicmodel.solvers.ipm.presolve import presolve
 
 N = 100
 
@@ -25,7 +26,7 @@ def sparse_matrix(shape, seed=0):
 
 
 def is_decomposed(problem):
-    return solver.presolve(problem.standard_form(quadratic=True))[0].reshaped
+    return presolve(problem.standard_form(quadratic=True))[0].reshaped
 
 
 @pytest.fixture

@@ -7,11 +7,11 @@ from conicmodel import LorentzCone, NonnegativeCone, PSDCone
 from conicmodel.cones.psd import smat, svec
 from conicmodel.solvers.ipm.embedding import Embedding
 from conicmodel.solvers.ipm.newton import Directions
+from conicmodel.solvers.ipm.presolve import presolve
 from conicmodel.solvers.ipm.scalings.lorentz import LorentzScaling
 from conicmodel.solvers.ipm.scalings.nonnegative import NonnegativeScaling
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling
 from conicmodel.solvers.ipm.schur import SchurComplement
-from conicmodel.solvers.ipm.solver import presolve
 from conicmodel.solvers.restatements import in_basic_cones
 from tests.support.planted import FAMILIES, planted_optimum
 from tests.support.scalings import Alone

@@ -14,7 +14,7 @@ from conicmodel.solvers import memory
 from conicmodel.solvers.ipm import analysis
 from conicmodel.solvers.ipm.embedding import Embedding
 from conicmodel.solvers.ipm.kkt import KKTMatrix
-from conicmodel.solvers.ipm.solver import presolve
+from conicmodel.solvers.ipm.presolve import presolve
 from tests.support.planted import FAMILIES, planted_infeasible, planted_optimum, planted_unbounded
 from tests.support.units import rescaled
 

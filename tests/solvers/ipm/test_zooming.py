@@ -8,6 +8,7 @@ import conicmodel as cm
 from conicmodel.solvers.ipm import solver
 from conicmodel.solvers.ipm.embedding import Embedding
 from conicmodel.solvers.ipm.monitor import Monitor
+from conicmodel.solvers.ipm.presolve import presolve
 from conicmodel.solvers.ipm.zooming import can_zoom, zoom
 from conicmodel.solvers.protocol import Settings
 from conicmodel.solvers.restatements import in_basic_cones
@@ -48,7 +49,7 @@ def test_optima_that_need_infinite_gain_are_found():
 def test_a_zoom_from_any_iterate_leads_to_the_optimum(family):
     program, exact = planted_optimum(FAMILIES[family], 0)
     program = in_basic_cones(program)[0]
-    form, undo = solver.presolve(program)
+    form, undo = presolve(program)
     assert can_zoom(form) == any(isinstance(cone, cm.PSDCone) for cone in program.K)
     if can_zoom(form):
         (brief := Monitor(program, Settings(max_iter=4))).begin(form, undo)
