@@ -13,7 +13,7 @@ from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling, orders_o
 from conicmodel.solvers.ipm.shifts import Shifts
 from conicmodel.solvers.memory import require_memory
 
-_BLOCK_COPIES = 40  # vectors and matrices alive at once, in triangles of a PSD block
+_BLOCK_COPIES = 60  # vectors and matrices alive at once, in triangles of a PSD block
 
 
 class KKTMatrix:

@@ -21,6 +21,7 @@ from conicmodel.solvers.ipm.form import Form, Point, Undo
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, orders_of
 
 _DENSE = 10  # entries for each row of the matrix, from which a variable is worth removing
+_YIELD = 1e-10  # a violation of this share of the diagonal is better than the rounding of a huge t
 
 
 def project_out_rank_one(form: Form) -> tuple[Form, Undo]:
@@ -121,6 +122,7 @@ def _completed(S: Floats, slack: Floats, V: Sparse, a: Floats) -> tuple[float, F
 
     That is ``S + t aa'``, but for the residual of the projected rows.
     """
+    slack = slack + np.diag(_YIELD * slack.diagonal())
     image = S @ (w := a / (a @ a))
     _, weights, failed = lapack.dposv(slack, coupling := V.T @ image)
     t = np.nan if failed else coupling @ weights - w @ image
