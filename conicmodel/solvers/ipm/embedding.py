@@ -44,17 +44,17 @@ class Embedding:
     at : Measures
         Its residuals, its sizes, and the terms of the third equation.
     mu : float
-        The mean product of a slack and its multiplier.
+        The weighted mean product of a slack and its multiplier.
     """
 
     def __init__(self, form: Form, leaning: bool = True) -> None:
         self.form, self.cones = form, ProductScaling(form)
         self.equations = Equations(form.c, form.h, form.P, form.G)
         self.leans = False
-        if form.origin is None or not self.move_to(form.origin):
-            self._start(leaning)
+        if form.origin is None or not self._start_at(*form.origin, 1.0):
+            self._start_centrally(leaning)
 
-    def _start(self, leaning: bool) -> None:
+    def _start_centrally(self, leaning: bool) -> None:
         form = self.form
         s, u, rows = self.cones.identity(), self.cones.identity(), form.rows(NonnegativeScaling)
         if form.centre is not None:
@@ -66,9 +66,11 @@ class Embedding:
         side = np.sign(form.cones[LMIScaling].sum() - form.cones[PSDScaling].sum())
         lean = _LEAN**side if leaning else 1.0
         self.leans = lean != 1
-        tau, own = min(lean, 1 / lean), lean * s[form.rows(PSDScaling)]
-        x = np.zeros(form.c.size - own.size)
-        self.move_to(np.concatenate([x, own, u / lean, [tau, 1 / tau], s * lean]))
+        self._start_at(s * lean, u / lean, min(lean, 1 / lean))
+
+    def _start_at(self, s: Floats, u: Floats, tau: float) -> bool:
+        x = np.append(np.zeros(self.form.kept[0]), s[self.form.rows(PSDScaling)])
+        return self.move_to(np.concatenate([x, u, [tau, self.cones.weight / tau], s]))
 
     def move_to(self, vector: Floats) -> bool:
         """Move to a point, if it is one that the method may stand on. If not, move on from it."""

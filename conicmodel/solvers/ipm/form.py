@@ -66,7 +66,7 @@ class Form:
     unit: float = 1.0
     reshaped: bool = False  # whether PSD blocks were made smaller, at some risk to the accuracy
     centre: tuple[slice, Floats, Floats] | None = None  # rows with a central s and u of their own
-    origin: Floats | None = None  # the point to go on from, if the problem is seen from it
+    origin: tuple[Floats, Floats] | None = None  # the s and u to go on from, with x = 0 and mu = 1
 
     @cached_property
     def size(self) -> int:

@@ -31,7 +31,7 @@ def can_zoom(form: Form) -> bool:
 
 def zoom(form: Form, point: Point) -> tuple[Form, Undo] | None:
     """Return the problem as seen from a point; None if that is not clearly inside the cones."""
-    sizes, (m, n) = np.append(form.cones[LMIScaling], form.cones[PSDScaling]), form.G.shape
+    sizes, m = np.append(form.cones[LMIScaling], form.cones[PSDScaling]), form.h.size
     x, s, u = (v / point.tau for v in point[:3])
     mu = float(s @ u) / (form.kept[1] - form.equalities + orders_of(sizes).sum())
     try:
@@ -54,7 +54,7 @@ def zoom(form: Form, point: Point) -> tuple[Form, Undo] | None:
         cones={**form.cones, LMIScaling: sizes, PSDScaling: sizes[:0]},
         offset=form.offset + form.unit * float(x @ (form.c + Px / 2)),
         unit=form.unit * mu,
-        origin=np.concatenate([np.zeros(n), rows.u, [1.0, 1.0], rows.s]),
+        origin=(rows.s, rows.u),
     )
 
     if not np.isfinite(zoomed.c.sum() + zoomed.h.sum() + G.sum()):

@@ -10,6 +10,8 @@ from conicmodel.solvers.ipm.kernels.nonnegative import NonnegativeKernel
 from conicmodel.solvers.ipm.kernels.scaling import Part, Product
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling
 
+_KAPPA_SHARE = 0.1  # of the cones' degree
+
 
 class ProductScaling(Product):
     """The cones of an embedding, on vectors in the layout of `Form.split`.
@@ -21,6 +23,9 @@ class ProductScaling(Product):
     ----------
     families : list of (slice, Scaling)
         The rows and the scaling of each family that occurs.
+    weight : float
+        On the central path, ``tau * kappa = weight * mu``. The gain of a ray is ``kappa``. As one
+        barrier term among thousands, it would end so small that rounding could account for it.
     """
 
     def __init__(self, form: Form) -> None:
@@ -31,7 +36,9 @@ class ProductScaling(Product):
             if sizes.size
         ]
         scalings = [scaling for _, scaling in self.families]
-        self.degree = 1 + sum(scaling.degree for scaling in scalings)
+        degree = sum(scaling.degree for scaling in scalings)
+        self.weight = max(_KAPPA_SHARE * degree, 1.0)
+        self.degree = degree + self.weight
         self.step_shares = min((scaling.step_shares for scaling in scalings), default=(0.9, 0.9995))
         self.can_recentre = all(scaling.can_recentre for scaling in scalings)
         parts, tau = [], form.c.size + self._size
@@ -39,7 +46,7 @@ class ProductScaling(Product):
             s, u = tau + 2 + rows.start, form.c.size + rows.start
             places = (u, s) if isinstance(scaling, LMIScaling) else (s, u)
             parts.append(Part(scaling.kernel, rows.stop - rows.start, *places))
-        super().__init__([*parts, Part(NonnegativeKernel(1), 1, tau + 1, tau)])
+        super().__init__([*parts, Part(NonnegativeKernel(1, self.weight), 1, tau + 1, tau)])
 
     def identity(self) -> Floats:
         e = np.zeros(self._size)
