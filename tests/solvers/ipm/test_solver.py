@@ -188,7 +188,7 @@ def test_a_point_that_runs_far_out_does_not_hide_a_contradiction(solver, seed):
 
 
 def test_a_ray_of_a_large_program_gains_a_fair_share_of_the_most_that_any_can():
-    cost, x = np.random.default_rng(0).uniform(1, 2, (20, 200)), cm.Variable((20, 200), nonneg=True)
+    cost, x = np.random.default_rng(0).uniform(1, 2, (1000, 3)), cm.Variable((1000, 3), nonneg=True)
     budget = cm.sum(cost * x) <= 0.999 * cost.min(axis=1).sum()
     program = cm.Problem(cm.Minimize(0), [cm.sum(x, axis=1) == 1, budget]).standard_form()
     ray = program.solve()
