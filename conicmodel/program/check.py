@@ -143,8 +143,9 @@ class Checker:
         unit = typical_size(self._gradient * x_floor[self._priced])
         size = min(abs(value), abs(value + self._offset))
         terms = np.abs(self._c) @ np.minimum(abs_x, _FAR_TERMS * self._x_unit)
-        # Terms that the dual value does not have too come only from a poor choice of point.
-        terms = min(terms, _FAR_TERMS * (np.abs(self._h) @ abs_u + x @ Px + abs(self._offset)))
+        # Terms that the dual value does not have too may come from a poor choice of point alone.
+        dual_terms = np.abs(self._h) @ abs_u + x @ Px + abs(self._offset)
+        terms = min(terms, max(_FAR_TERMS * dual_terms, 10 * size / _CANCELLATION))
         if size <= 10 * doubt:
             terms += unit
         size += min(_ZERO_VALUE * unit, 1.0) + _CANCELLATION * terms
@@ -227,6 +228,8 @@ class Checker:
         leak = np.abs(self._Gt @ (u - outside)) @ self._x_unit + abs(self._h @ outside)
         if not self._curved.any():
             return float(max(backward, leak / gain))
+        if gain < _ROUNDING * (self._abs_Gt @ np.abs(u)) @ self._x_unit:
+            return np.inf  # so long a ray that rounding could hide a leak of its whole gain
         T, legs, constants = self._in_legs
         worth = u_size * (legs @ forced_sizes(legs, constants, np.abs(T @ u)) + constants)
         return self._ray_error(backward, leak / gain, worth / gain)
@@ -243,6 +246,8 @@ class Checker:
         leak = np.abs(violation) @ self._u_unit + np.abs(curvature) @ self._x_unit
         if not self._curved.any():
             return float(max(backward, leak / gain))
+        if gain < _ROUNDING * (self._abs_G @ abs_d) @ self._u_unit:
+            return np.inf
         worth = row_size * forced_sizes(self._in_legs[1].T, np.abs(self._c), abs_d)
         return self._ray_error(backward, leak / gain, worth / gain)
 

@@ -105,3 +105,13 @@ def test_a_needlessly_large_point_excuses_no_error():
     y, z = np.array([1.0, 0, 0]), np.zeros(0)
     for far in (0.0, 1e11):
         assert checker_for(program).residuals(np.array([far, 1.001 - far]), y, z).gap > 1e-7
+
+
+def test_a_ray_whose_violation_is_lost_in_rounding_proves_nothing():
+    x, v, e = cm.Variable(3), np.array([1.0, -1, 2]), np.eye(3)
+    corner = np.outer(e[1], e[2]) + np.outer(e[2], e[1])
+    M = x[0] * np.diag(e[2]) + x[1] * np.diag(e[1]) + (x[2] + 1) * np.outer(v, v) + corner
+    problem = cm.Problem(cm.Minimize(x[0]), [M >> 0])  # with w = (2, 0, -1), x[0] = w'Mw >= 0
+    program, ray = problem.standard_form(), np.array([-1, 4.6e16, 2e15])
+    assert checker_for(program).improving_ray(ray)[0] > 1e-4
+    assert problem.solve() == pytest.approx(0, abs=1e-6)

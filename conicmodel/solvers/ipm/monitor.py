@@ -15,14 +15,12 @@ from conicmodel.solvers.ipm.embedding import Embedding
 from conicmodel.solvers.ipm.form import Form, Point, Undo
 from conicmodel.solvers.ipm.kernels.equations import Measures
 from conicmodel.solvers.ipm.report import Report
-from conicmodel.solvers.ipm.zooming import can_zoom
 from conicmodel.solvers.protocol import Settings, SolverResult
 
 _MAX_ITER = 400  # where no limit was set; reaching it is a failure, not the user's limit
 _RAY_EXCESS = 1e-3  # a large optimum looks like a ray at first, so a ray must be this much better
 _LEAST_MU = 1e-14  # it starts at 1
 _PATIENCE = 12, 5, 2  # iterations without progress, given no answer, a poor one, and a good one
-_ZOOMABLE = 1e-2  # an error from which a zoom, if there can be one, does better than patience
 _NEAR = 2.0  # a point is checked if its error is expected to be within this factor of the aim
 _CONVERGED, _ITERATION_LIMIT, _TIME_LIMIT = "converged", "iteration limit", "time limit"
 _LIMITS = _ITERATION_LIMIT, _TIME_LIMIT
@@ -92,7 +90,6 @@ class Monitor:
     def begin(self, form: Form, undo: Undo) -> None:
         """Start on an attempt, given the way back from its points to the program's."""
         self._form, self._undo = form, undo
-        self._hasty_below = _ZOOMABLE if can_zoom(form) else 0.0
         self._least_mu, self._idle, self._rests = np.inf, 0, -1
         self._iterations -= 1  # the starting point is none
         for claim in self._claims:
@@ -157,8 +154,7 @@ class Monitor:
         other = self._farkas.offer(farkas, point) | self._descent.offer(descent, point)
         # Far from an answer the errors can rise for a while, and a falling mu is progress enough.
         if max(mu, _LEAST_MU) < 0.8 * self._least_mu:
-            self._least_mu = max(mu, _LEAST_MU)
-            other |= self._optimum.error > self._hasty_below
+            self._least_mu, other = max(mu, _LEAST_MU), True
         progress |= other and self._optimum.error > 100 * self._settings.tol
         self._idle = 0 if progress else self._idle + 1
 
@@ -170,8 +166,7 @@ class Monitor:
             return _ITERATION_LIMIT
         if settings.time_limit is not None and self._elapsed() >= settings.time_limit:
             return _TIME_LIMIT
-        is_fair = best.error <= max(INACCURATE, self._hasty_below)
-        if self._idle >= _PATIENCE[is_fair + (best.error <= settings.tol)]:
+        if self._idle >= _PATIENCE[(best.error <= INACCURATE) + (best.error <= settings.tol)]:
             return "no more progress"
         if self._rests >= 2:
             return "no step stays inside the cones"
