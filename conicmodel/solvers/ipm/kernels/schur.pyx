@@ -61,7 +61,7 @@ cdef class SchurKernel:
     cdef Py_ssize_t pair_some(
         self, Py_ssize_t first, Py_ssize_t end, double* U, double* V, int n, double* out
     ) noexcept nogil:
-        """Pair the next few matrices with themselves and all later ones; return where it stopped."""
+        """Pair the next few matrices with themselves and all later ones; return their end."""
         cdef Py_ssize_t j, asked, stop = min(first + LANES, end)
         cdef Py_ssize_t dense[LANES]
         cdef int rank, count = 0
