@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # a scipy.sparse array; SciPy ships no type information
+
+_Index = TypeVar("_Index", bound=np.integer[Any])
 
 
 def largest(values: Floats) -> float:
@@ -33,3 +35,10 @@ def group_maxima(values: Floats, groups: Ints, count: int) -> Floats:
     maxima = np.full(count, -np.inf)
     np.maximum.at(maxima, groups, values)
     return maxima
+
+
+def inverse_permutation(order: NDArray[_Index]) -> NDArray[_Index]:
+    """Return where each index stands in `order`."""
+    inverse = np.empty_like(order)
+    inverse[order] = np.arange(order.size, dtype=order.dtype)
+    return inverse

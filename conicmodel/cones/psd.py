@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg import eigh
 
-from conicmodel.arrays import Floats, Ints, ranges
+from conicmodel.arrays import Floats, Ints, Sparse, ranges
 from conicmodel.cones.base import Cone, dimension
 
 _LARGE = 60  # from this order on, it pays to find only some of the eigenvectors
@@ -27,12 +28,21 @@ def triangle(order: int) -> tuple[Ints, Ints, Floats]:
     return rows, cols, weights
 
 
+def triangle_size(orders: Ints) -> Ints:
+    """Return the number of stored entries of symmetric matrices."""
+    return orders * (orders + 1) // 2
+
+
+def triangle_position(rows: Ints, cols: Ints) -> Ints:
+    """Return where entries of a symmetric matrix, from either triangle, are stored."""
+    return triangle_size(np.maximum(rows, cols)) + np.minimum(rows, cols)
+
+
 @lru_cache(maxsize=32)
 def _positions(order: int) -> Ints:
     """Return where each entry of a matrix is stored."""
     index = np.arange(order)
-    upper = index[:, None] + index * (index + 1) // 2
-    return np.maximum(upper, upper.T)
+    return triangle_position(index[:, None], index)
 
 
 def svec(matrix: Floats) -> Floats:
@@ -47,6 +57,24 @@ def smat(v: Floats) -> Floats:
     v = np.asarray(v, dtype=float)
     order = math.isqrt(2 * v.shape[-1])
     return np.take(v / triangle(order)[2], _positions(order), axis=-1)
+
+
+def congruence(V: Sparse, support: Ints | None = None) -> Sparse:
+    """Return the matrix of ``S -> V'SV`` on vectors: all its columns, or those of a support."""
+    V = sp.csr_array(V)
+    (n, k), lengths = V.shape, np.diff(V.indptr).astype(np.intp)
+    support = np.arange(PSDCone(n).size) if support is None else support
+    i, j, weights = (v[support] for v in triangle(n))
+    pairs = lengths[i] * lengths[j]
+    entry = np.repeat(np.arange(support.size), pairs)
+    first, second = np.divmod(ranges(0 * pairs, pairs), lengths[j][entry])
+    first, second = V.indptr[i][entry] + first, V.indptr[j][entry] + second
+    p, q = V.indices[first].astype(np.intp), V.indices[second].astype(np.intp)
+    values = V.data[first] * V.data[second] * weights[entry] / np.where(p != q, np.sqrt(2), 1)
+    places, shape = (triangle_position(p, q), support[entry]), (PSDCone(k).size, PSDCone(n).size)
+    matrix = sp.csr_array((values, places), shape=shape)
+    matrix.eliminate_zeros()
+    return matrix
 
 
 @dataclass(frozen=True, slots=True)

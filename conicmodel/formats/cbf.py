@@ -13,10 +13,11 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Ints, Sparse
 from conicmodel.cones import PSDCone
+from conicmodel.cones.psd import triangle_position, triangle_size
 from conicmodel.errors import UnsupportedError
 from conicmodel.formats import limits
 from conicmodel.formats.cbf_cones import NO_ENTRIES, Entries, Grouped, group_cones
-from conicmodel.formats.instance import Block, Instance, triangle_position, triangle_size
+from conicmodel.formats.instance import Block, Instance
 from conicmodel.formats.lines import Fields, Lines
 from conicmodel.formats.source import Source
 

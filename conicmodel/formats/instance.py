@@ -107,16 +107,6 @@ def rows_or_columns(matrix: Sparse, chosen: Ints, weights: Floats) -> Sparse:
     return sp.csr_array((values, columns, np.append(0, lengths.cumsum())), (chosen.size, width))
 
 
-def triangle_size(orders: Ints) -> Ints:
-    """Return the number of stored entries of symmetric matrices."""
-    return orders * (orders + 1) // 2
-
-
-def triangle_position(rows: Ints, cols: Ints) -> Ints:
-    """Return where entries of a symmetric matrix, from either triangle, are stored."""
-    return triangle_size(np.maximum(rows, cols)) + np.minimum(rows, cols)
-
-
 def _rows_in(blocks: list[Block], kind: type) -> Mask:
     chosen = np.array([isinstance(block.cone, kind) for block in blocks], dtype=bool)
     return chosen.repeat(np.array([block.size for block in blocks], dtype=np.intp))

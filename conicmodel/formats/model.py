@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Ints, ranges
 from conicmodel.cones import ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
-from conicmodel.cones.psd import triangle
+from conicmodel.cones.psd import triangle, triangle_position
 from conicmodel.expressions import Expression
 from conicmodel.expressions.affine import hstack
 from conicmodel.expressions.constraint import Constraint
@@ -21,7 +21,7 @@ from conicmodel.expressions.printing import Text
 from conicmodel.expressions.second_order import SOC
 from conicmodel.expressions.structure import LinearMap, Written
 from conicmodel.formats.file_problem import FileProblem
-from conicmodel.formats.instance import Instance, triangle_position
+from conicmodel.formats.instance import Instance
 from conicmodel.formats.named_model import NamedProblem
 from conicmodel.formats.reader import read_program
 from conicmodel.formats.tableau import Tableau

@@ -8,9 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.cones import NonnegativeCone, PSDCone
+from conicmodel.cones.psd import triangle_position, triangle_size
 from conicmodel.errors import FormatError, UnsupportedError
 from conicmodel.formats import limits
-from conicmodel.formats.instance import Block, Instance, triangle_position, triangle_size
+from conicmodel.formats.instance import Block, Instance
 from conicmodel.formats.lines import Fields, Lines
 from conicmodel.formats.source import Source
 

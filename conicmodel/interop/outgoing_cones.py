@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from conicmodel import cones
+from conicmodel.cones.psd import triangle_position
 from conicmodel.expressions.comparisons import Equality, Inequality
 from conicmodel.expressions.nonsymmetric import ExpCone, PowCone3D
 from conicmodel.expressions.second_order import SOC, RotatedSOC
@@ -43,7 +44,7 @@ def _power(cone: PowCone3D, *args: Any) -> Any:
 
 def _semidefinite(cone: cones.PSDCone, rows: Any) -> list[Any]:
     i, j = np.indices((cone.order, cone.order))
-    entries = np.maximum(i, j) * (np.maximum(i, j) + 1) // 2 + np.minimum(i, j)
+    entries = triangle_position(i, j)
     scale = np.where(i == j, 1.0, math.sqrt(0.5))
     return [cp.PSD(cp.multiply(scale, picked(rows, row[entries]))) for row in grid(rows.shape)]
 

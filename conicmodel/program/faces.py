@@ -16,7 +16,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows
 from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
-from conicmodel.cones.psd import smat, triangle
+from conicmodel.cones.psd import smat, triangle, triangle_position
 from conicmodel.program.program import ConicProgram, cones_of, system_of
 from conicmodel.program.solution import ReductionStep
 
@@ -186,13 +186,12 @@ def _semidefinite_face(cone: PSDCone, y: Floats) -> Face:
     position[support[:rank]] = np.arange(rank)
     i, entry = np.nonzero(position[:, None] <= column)  # symmetry gives the other equations
     j = support[place[entry]]
-    low, high = np.minimum(i, j), np.maximum(i, j)
     values = weights[entry] * np.where(i == j, np.sqrt(2), 1.0)
     numbers = np.unique(column[entry] * cone.order + i, return_inverse=True)[1]
     rows, cols, _ = triangle(cone.order)
     kept, left = np.flatnonzero((position[rows] < 0) & (position[cols] < 0)), cone.order - rank
     smaller = PSDCone(left) if left > 1 else NonnegativeCone(int(left))
-    return Face(smaller, kept, (values, numbers, high * (high + 1) // 2 + low))
+    return Face(smaller, kept, (values, numbers, triangle_position(i, j)))
 
 
 def _exponential_face(cone: Cone, y: Floats) -> Face | None:

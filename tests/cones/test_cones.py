@@ -4,7 +4,7 @@ import pytest
 from conicmodel import DataError
 from conicmodel.cones import ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
 from conicmodel.cones.product import ConeProduct
-from conicmodel.cones.psd import smat, svec
+from conicmodel.cones.psd import congruence, smat, svec
 
 CONES = [NonnegativeCone(4), LorentzCone(1), LorentzCone(2), LorentzCone(5), PSDCone(1), PSDCone(4)]
 NONSYMMETRIC = [ExponentialCone(), PowerCone(0.5), PowerCone(0.17), PowerCone(0.99)]
@@ -21,6 +21,14 @@ def test_projection_is_the_moreau_decomposition(cone):
     np.testing.assert_allclose(cone.dual().excess(-polar, np.ones_like(polar)), 0, atol=1e-12)
     np.testing.assert_allclose((inside * polar).sum(axis=1), 0, atol=1e-12)
     np.testing.assert_allclose(cone.project(points[0]), inside[0], atol=1e-14)
+
+
+@pytest.mark.parametrize("columns", [4, 6])
+def test_a_congruence_is_the_dense_product(columns):
+    rng = np.random.default_rng(0)
+    V, v = (rng.normal(size=shape) * (rng.random(shape) < 0.6) for shape in ((6, columns), 21))
+    for support in (None, np.flatnonzero(v)):
+        np.testing.assert_allclose(congruence(V, support) @ v, svec(V.T @ smat(v) @ V), atol=1e-14)
 
 
 @pytest.mark.parametrize("negative", [0, 1, 30, 70])

@@ -23,7 +23,7 @@ from conicmodel.cones import (
     PowerCone,
     PSDCone,
 )
-from conicmodel.cones.psd import smat, svec, triangle
+from conicmodel.cones.psd import congruence, smat, svec, triangle
 
 Snap = Callable[[Any], Floats]  # rounds ratios; NaN where it cannot
 
@@ -144,20 +144,11 @@ def _semidefinite(cone: PSDCone, y: Floats, floor: float, snap: Snap) -> Face:
     V = snap(la.solve(basis[pivots].T, basis.T).T)
     if np.isnan(V).any():
         return _whole(cone)._replace(weights=np.array([np.nan]))
-    rows = _congruence(sp.hstack([_identity(cone.order)[:, others], sp.csr_array(V)]))
+    rows = congruence(sp.hstack([_identity(cone.order)[:, others], sp.csr_array(V)]))
     first, size = triangle(cone.order)[0], left * (left + 1) // 2
     kept = PSDCone(left) if left > 1 else NonnegativeCone(left)
     weights = svec(Y[np.ix_(pivots, pivots)])
     return Face(kept, rows[:size], rows[size:], PSDCone(rank), rows[first >= left].T, weights)
-
-
-def _congruence(T: Sparse) -> Sparse:
-    """Return the matrix of ``S -> T' S T`` on packed triangles."""
-    order = T.shape[0]
-    i, j, weights = triangle(order)
-    places = np.tile(np.arange(i.size), 2), np.append(i * order + j, j * order + i)
-    pack = sp.csr_array((np.tile(weights / 2, 2), places), shape=(i.size, order * order))
-    return sp.csr_array(pack @ sp.kron(T.T, T.T, "csr") @ pack.T)
 
 
 def _arrow(v: Floats) -> Floats:

@@ -10,10 +10,9 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Ints, Sparse
 from conicmodel.cones import Cone, LorentzCone, NonnegativeCone, PSDCone
-from conicmodel.cones.psd import triangle
+from conicmodel.cones.psd import triangle, triangle_size
 from conicmodel.errors import UnsupportedError
 from conicmodel.formats import limits
-from conicmodel.formats.instance import triangle_size
 from conicmodel.formats.writing.export import Export
 from conicmodel.formats.writing.table import table
 

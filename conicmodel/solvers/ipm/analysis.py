@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from conicmodel.arrays import inverse_permutation
 from conicmodel.errors import DataError, ShapeError
 from conicmodel.solvers.ipm.kernels import symbolic
 from conicmodel.solvers.ipm.kernels.ordering import minimum_degree
@@ -102,10 +103,10 @@ def _analyse(pattern: Pattern) -> Supernodes:
     cliques = Cliques(cliques.starts, number[cliques.members])
     order, graph = _fill_reducing_order(symbolic.subgraph(*graph, number), cliques)
     order, first = _supernodes(graph, order)
-    layout = *graph, order, _inverse(order), first
+    layout = *graph, order, inverse_permutation(order), first
     row_starts = offsets(height := symbolic.supernode_rows(*layout))
 
-    t, position = len(twigs), _inverse(np.concatenate([twigs, core[order]]))
+    t, position = len(twigs), inverse_permutation(np.concatenate([twigs, core[order]]))
     rows, leading = np.empty(2 * t + row_starts[-1], np.intc), np.arange(t, dtype=np.intc)
     symbolic.supernode_rows(*layout, row_starts, rows[2 * t :])
     rows[: 2 * t : 2], rows[1 : 2 * t : 2] = leading, position[stems]
@@ -135,7 +136,9 @@ def _fill_reducing_order(graph: Graph, cliques: Cliques) -> tuple[Indices, Graph
     np.minimum.at(ranks, listed, np.arange(len(listed)))
     order = np.lexsort((ranks, steps)).astype(np.intc)
     # A star stands in for each clique: eliminating its hub creates all the other edges.
-    hubs = np.repeat(order[np.minimum.reduceat(_inverse(order)[members], starts[:-1])], sizes)
+    hubs = np.repeat(
+        order[np.minimum.reduceat(inverse_permutation(order)[members], starts[:-1])], sizes
+    )
     rows = np.append(np.repeat(np.arange(n, dtype=np.intc), np.diff(graph[0])), members)
     return order, symbolic.adjacency(n, rows, np.append(graph[1], hubs))
 
@@ -143,11 +146,11 @@ def _fill_reducing_order(graph: Graph, cliques: Cliques) -> tuple[Indices, Graph
 def _supernodes(graph: Graph, order: Indices) -> tuple[Indices, Indices]:
     """Return an equivalent order in which supernodes are contiguous, and their boundaries."""
     n = len(order)
-    parent = symbolic.elimination_tree(*graph, order, _inverse(order))
+    parent = symbolic.elimination_tree(*graph, order, inverse_permutation(order))
     place = symbolic.postorder(parent)
-    visit = _inverse(place[:n])
+    visit = inverse_permutation(place[:n])
     order, parent = order[visit], place[parent[visit]]
-    count = symbolic.column_counts(*graph, order, _inverse(order), parent)
+    count = symbolic.column_counts(*graph, order, inverse_permutation(order), parent)
     group = symbolic.amalgamate(parent, count)
     shuffle = np.argsort(symbolic.schedule(parent, count, group), kind="stable")
     ends = np.flatnonzero(group[shuffle] == shuffle) + 1
@@ -159,12 +162,6 @@ def offsets(sizes: NDArray[np.integer[Any]]) -> Offsets:
     starts = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=starts[1:])
     return starts
-
-
-def _inverse(permutation: Indices) -> Indices:
-    inverse = np.empty_like(permutation)
-    inverse[permutation] = np.arange(len(permutation), dtype=np.intc)
-    return inverse
 
 
 def _indices(given: ArrayLike, n: int, name: str) -> Indices:

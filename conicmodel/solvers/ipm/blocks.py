@@ -37,7 +37,7 @@ class EliminatedBlocks:
         rows, (n, m) = form.rows(type(scaling)), form.kept
         u, s = form.c.size + rows.start, form.c.size + form.h.size + 2 + rows.start
         if isinstance(scaling, LMIScaling):
-            self.sign, self.unknowns, (z, x, r) = 1, slice(n), (s, u, u)
+            self.sign, self.unknowns, (z, x, r) = 1, slice(0, n), (s, u, u)
             C, k = form.G[rows, :n], -form.h[rows]
         else:
             self.sign, self.unknowns, (z, x, r) = -1, slice(n, n + m), (u, s, n)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows
+from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows, inverse_permutation
+from conicmodel.cones.psd import triangle_size
 from conicmodel.solvers.ipm.analysis import Pattern, analyse, offsets
 
 _GAIN = 2.0  # how much cheaper an iteration must get, as there will be more of them
@@ -46,7 +47,10 @@ def cheap_cliques(order: int, rows: Ints, cols: Ints, unknowns: Sparse) -> list[
     if _GAIN * cost > _cost(order, total):
         return None
 
-    index, tops = np.argsort(position), np.flatnonzero(top == np.arange(count))[::-1]
+    index, tops = (
+        inverse_permutation(position).astype(np.intp),
+        np.flatnonzero(top == np.arange(count))[::-1],
+    )
     number = np.full(count + 1, -1)
     number[tops] = np.arange(tops.size)
     number[:-1] = number[top]
@@ -69,7 +73,7 @@ def _merged(parent: Ints, width: Ints, overlap: Ints, own: Ints, total: int) -> 
 
     A clique has some of the `total` unknowns as its `own`, and one for each entry that it shares.
     """
-    shared = overlap * (overlap + 1) // 2
+    shared = triangle_size(overlap)
     links = shared + np.bincount(parent + 1, shared, parent.size + 1)[1:].astype(np.intp)
     states = list(zip((width + overlap).tolist(), own.tolist(), links.tolist(), strict=True))
 
@@ -99,7 +103,7 @@ def completion(cliques: list[Clique], partial: Floats) -> Floats:
     blocks = [partial[np.ix_(m, m)] / roots[m] / roots[m, None] for m, _, _ in cliques]
     lift = _LEAST_LIFT - 2 * min(0.0, *(lapack.dsyev(block, 0)[0][0] for block in blocks))
     order = np.concatenate([members[~shared] for members, shared, _ in cliques])
-    position, X, done = np.argsort(order), np.zeros((order.size,) * 2), 0
+    position, X, done = inverse_permutation(order), np.zeros((order.size,) * 2), 0
     for (members, shared, _), block in zip(cliques, blocks, strict=True):
         old = position[members[shared]]
         new = slice(done, done + members.size - old.size)

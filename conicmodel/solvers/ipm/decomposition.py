@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.arrays import Ints, Mask
-from conicmodel.cones.psd import smat, svec, triangle
+from conicmodel.cones.psd import smat, svec, triangle, triangle_position, triangle_size
 from conicmodel.solvers.ipm.clique_tree import Clique, cheap_cliques, completion
 from conicmodel.solvers.ipm.form import Form, Point, Undo
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, orders_of
@@ -33,7 +33,7 @@ class _Split(NamedTuple):
 
     @property
     def sizes(self) -> Ints:
-        return np.array([m.size * (m.size + 1) // 2 for m, _, _ in self.cliques])
+        return triangle_size(np.array([clique.members.size for clique in self.cliques]))
 
     def copies(self) -> tuple[Ints, Ints, Ints]:
         """Return the old row of each new one, the new rows that a parent has too, and those."""
@@ -41,7 +41,7 @@ class _Split(NamedTuple):
         starts = np.cumsum(self.sizes) - self.sizes
         for start, (members, shared, parent) in zip(starts, self.cliques, strict=True):
             i, j, _ = triangle(members.size)
-            entries.append(members[j] * (members[j] + 1) // 2 + members[i])
+            entries.append(triangle_position(members[i], members[j]))
             if parent >= 0:
                 repeats.append(start + np.flatnonzero(both := shared[i] & shared[j]))
                 originals.append(starts[parent] + entries[parent].searchsorted(entries[-1][both]))
@@ -54,8 +54,8 @@ def decompose(form: Form) -> tuple[Form, Undo]:
     sizes = form.cones[LMIScaling]
     if not (large := np.flatnonzero(orders_of(sizes) >= _LEAST_ORDER)).size:
         return form, lambda point: point
-    starts, free = form.rows(LMIScaling).start + np.cumsum(sizes) - sizes, _free_rows(form)
-    found = {k: _split(form, slice(starts[k], starts[k] + sizes[k]), free) for k in large.tolist()}
+    free = _free_rows(form)
+    found = {k: _split(form, form.blocks[k], free) for k in large.tolist()}
     splits = {k: split for k, split in found.items() if split is not None}
     if not splits:
         return form, lambda point: point

@@ -44,7 +44,7 @@ def refit(form: Form, point: Point) -> tuple[Form, Undo] | None:
     x, u, own = np.abs(point.x) / point.tau, np.abs(point.u) / point.tau, form.rows(PSDScaling)
     if not _OUTGROWN < max(largest(x), largest(u)) < 1e30:
         return None
-    groups, free = row_groups_of(form), x.size - (own.stop - own.start)
+    groups, free = row_groups_of(form), form.kept[0]
     col = np.maximum(x, 1.0)
     col[free:] = group_maxima(col[free:], groups[own], u.size)[groups[own]]
     sizes = group_maxima(abs(form.G) @ col + np.abs(form.h), groups, u.size)[groups]
@@ -68,7 +68,7 @@ def _balance_matrix(form: Form, G: Entries, h: Floats, curvature: Floats) -> tup
     come out alike. A matrix variable is scaled as a whole, in the units of its slack.
     """
     (m, n), own = form.G.shape, form.rows(PSDScaling)
-    free = n - (m - own.start)
+    free = form.kept[0]
     row_groups, blocks = row_groups_of(form), form.cones[PSDScaling]
     col_groups = np.append(np.arange(free), free + np.repeat(np.arange(blocks.size), blocks))
     end = form.G.indptr[own.start]

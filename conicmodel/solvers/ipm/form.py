@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, Sparse
+from conicmodel.arrays import Floats, Ints, Sparse, inverse_permutation
 from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
 from conicmodel.errors import UnsupportedError
 from conicmodel.program.program import ConicProgram, cones_of, system_of
@@ -78,6 +79,13 @@ class Form:
         """How many variables and rows come before those of the PSD blocks."""
         return self.c.size - int(self.cones[PSDScaling].sum()), self.rows(LMIScaling).start
 
+    @cached_property
+    def blocks(self) -> list[slice]:
+        """The rows of each PSD block: the LMIs, and then the matrix variables."""
+        sizes = np.append(self.cones[LMIScaling], self.cones[PSDScaling])
+        bounds = accumulate(sizes.tolist(), initial=self.kept[1])
+        return [slice(start, stop) for start, stop in pairwise(bounds)]
+
     def split(self, v: Floats) -> Point:
         """Return the parts of a point that is stored as one vector, as views of it."""
         n = self.c.size
@@ -131,10 +139,3 @@ def arrange(program: ConicProgram) -> tuple[Form, Undo]:
     back = inverse_permutation(order)
     form = Form(program.c, P, G, h, k, cones, np.concatenate(exponents), program.offset)
     return form, lambda p: p._replace(s=p.s[back], u=p.u[back])
-
-
-def inverse_permutation(order: Ints) -> Ints:
-    """Return where each index stands in `order`."""
-    inverse = np.empty_like(order)
-    inverse[order] = np.arange(order.size)
-    return inverse

@@ -47,7 +47,7 @@ class KKTMatrix:
         ]
         rows, cols, signs = self._lay_out(embedding)
         cliques = [
-            (family.unknowns.start or 0) + clique
+            family.unknowns.start + clique
             for family in self.blocks
             for clique in family.schur.cliques
         ]

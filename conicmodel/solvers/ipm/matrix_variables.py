@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Ints, Mask, entry_rows
-from conicmodel.solvers.ipm.form import Form, Point, Undo, inverse_permutation
+from conicmodel.arrays import Ints, Mask, entry_rows, inverse_permutation
+from conicmodel.solvers.ipm.form import Form, Point, Undo
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling
 
 

@@ -14,8 +14,8 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows, ranges
-from conicmodel.cones.psd import smat, svec, triangle
+from conicmodel.arrays import Floats, Mask, Sparse, entry_rows
+from conicmodel.cones.psd import congruence, smat, svec, triangle
 from conicmodel.program.faces import ROUNDING
 from conicmodel.solvers.ipm.form import Form, Point, Undo
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, orders_of
@@ -31,10 +31,9 @@ def project_out_rank_one(form: Form) -> tuple[Form, Undo]:
         return form, lambda point: point
     counts = np.bincount(G.indices, minlength=form.c.size)
     idle = (form.c == 0) & (np.diff(form.P.indptr) == 0)
-    starts = form.rows(LMIScaling).start + np.cumsum(sizes) - sizes
     for block, order in enumerate(orders_of(sizes)):
         if (dense := idle & (counts > _DENSE * order)).any():
-            rows = slice(starts[block], starts[block] + sizes[block])
+            rows = form.blocks[block]
             C = G[rows].tocsc()
             private = np.diff(C.indptr) == counts
             for j in np.flatnonzero(dense & private):
@@ -71,7 +70,7 @@ def _projected(
     V, others = _complement(a), np.delete(np.arange(form.c.size), j)
     G, h, size = form.G[:, others], form.h, a.size * (a.size - 1) // 2
     C, constant = G[rows], h[rows]
-    T = _congruence(V, np.flatnonzero((np.diff(C.indptr) > 0) | (constant != 0)))
+    T = congruence(V, np.flatnonzero((np.diff(C.indptr) > 0) | (constant != 0)))
     cones = {family: sizes.copy() for family, sizes in form.cones.items()}
     cones[LMIScaling][block], end = size, rows.start + size
     factor = lapack.dpotrf(gram := (V.T @ V).toarray())[0]
@@ -101,20 +100,6 @@ def _complement(a: Floats) -> Sparse:
     values = np.concatenate([-a[children] / a[parents], np.ones(a.size - 1)])
     places = np.concatenate([parents, children, zeros]), np.append(edges, np.arange(a.size - 1))
     return sp.csr_array((values, places), shape=(a.size, a.size - 1))
-
-
-def _congruence(V: Sparse, support: Ints) -> Sparse:
-    """Return the map of triangles ``S -> V'SV``, for matrices that are zero off a support."""
-    (n, k), lengths = V.shape, np.diff(V.indptr)
-    i, j, weights = (v[support] for v in triangle(n))
-    pairs = lengths[i] * lengths[j]
-    entry = np.repeat(np.arange(support.size), pairs)
-    first, second = np.divmod(ranges(0 * pairs, pairs), lengths[j][entry])
-    first, second = V.indptr[i][entry] + first, V.indptr[j][entry] + second
-    low, high = np.sort([V.indices[first], V.indices[second]], axis=0).astype(np.intp)
-    values = V.data[first] * V.data[second] * weights[entry] / np.where(low < high, np.sqrt(2), 1)
-    shape = k * (k + 1) // 2, n * (n + 1) // 2
-    return sp.csr_array((values, (high * (high + 1) // 2 + low, support[entry])), shape=shape)
 
 
 def _completed(S: Floats, slack: Floats, V: Sparse, a: Floats) -> tuple[float, Floats]:

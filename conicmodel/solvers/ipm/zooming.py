@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, group_maxima
+from conicmodel.arrays import Floats, group_maxima
 from conicmodel.cones.psd import smat, svec
 from conicmodel.solvers.ipm.equilibration import row_groups_of
 from conicmodel.solvers.ipm.form import Form, Point, Undo
@@ -35,7 +35,7 @@ def zoom(form: Form, point: Point) -> tuple[Form, Undo] | None:
     x, s, u = (v / point.tau for v in point[:3])
     mu = float(s @ u) / (form.kept[1] - form.equalities + orders_of(sizes).sum())
     try:
-        rows = _RowMap(form, sizes, s, u, mu)
+        rows = _RowMap(form, s, u, mu)
         columns = np.hstack([rows.forth(form.G.T.toarray()), _root(form.P.toarray() / mu)])
         lengths = np.linalg.norm(columns, axis=1)
         lengths[lengths == 0] = 1.0
@@ -74,14 +74,13 @@ class _RowMap:
     Those are equal and diagonal in each PSD block, and of one size in each other cone.
     """
 
-    def __init__(self, form: Form, sizes: Ints, s: Floats, u: Floats, mu: float) -> None:
+    def __init__(self, form: Form, s: Floats, u: Floats, mu: float) -> None:
         k, first, groups = form.equalities, form.kept[1], row_groups_of(form)
         s_size, u_size = (group_maxima(abs(v), groups, s.size)[groups[k:first]] for v in (s, u))
         equal = np.full(k, abs(u).max() / mu)
         self._row = np.concatenate([equal, np.sqrt(u_size / s_size / mu), np.ones(s.size - first)])
         self.s, self.u, self._frames = s * self._row, u / self._row / mu, []
-        for end, size in zip(first + sizes.cumsum(), sizes, strict=True):
-            rows = slice(end - size, end)
+        for rows in form.blocks:
             L, R = np.linalg.cholesky(smat(np.array([s[rows], u[rows] / mu])))
             left, values, _ = np.linalg.svd(R.T @ L)  # Nesterov and Todd's scaling
             self._frames.append((rows, R @ left / np.sqrt(values)))

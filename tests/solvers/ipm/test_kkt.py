@@ -3,7 +3,8 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
-from conicmodel import LorentzCone, NonnegativeCone, PSDCone
+from conicmodel import ConicProgram, LorentzCone, NonnegativeCone, PSDCone
+from conicmodel.cones import ExponentialCone
 from conicmodel.cones.psd import smat, svec
 from conicmodel.solvers.ipm.embedding import Embedding
 from conicmodel.solvers.ipm.newton import Directions
@@ -100,6 +101,15 @@ def test_the_schur_complement_is_the_dense_product(columns):
         found[clique[i], clique[j]] += packed[: i.size] * np.where(i == j, 0.5, 1)
         packed = packed[i.size :]
     np.testing.assert_allclose(found + found.T, -C.T @ scaling.matrix() @ C, atol=1e-11)
+
+
+def test_a_point_is_refused_if_one_cone_is_far_below_the_mean_product():
+    program = ConicProgram(np.ones(3), np.eye(3), np.zeros(3), [ExponentialCone()])
+    embedding = Embedding(form := presolve(program)[0])
+    start = embedding.vector
+    for share, accepted in ((0.3, True), (1e-4, False)):
+        form.split(vector := start.copy()).u[:] *= share
+        assert embedding.move_to(vector) == accepted
 
 
 def test_the_psd_scaling_is_the_hkm_operator():
