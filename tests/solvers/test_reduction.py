@@ -1,6 +1,5 @@
 """Facial reduction, against values that are known in closed form."""
 
-import contextlib
 import pickle
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ import pytest
 import conicmodel as cm
 from conicmodel.program.check import check_solution
 from conicmodel.solvers.reduction import reduce
+from tests.support.floors import FIRM, HONEST, assert_reaches
 
 
 def pinned():
@@ -167,25 +167,13 @@ def test_a_gap_in_another_basis_gives_no_false_optimum(seed):
     T = (np.eye(3) + np.tril(rng.integers(1, 3, (3, 3)), -1)) * 2.0 ** rng.integers(-3, 4, 3)
     M = cm.bmat([[x[0], 0, x[1]], [0, 2 + x[1], 0], [x[1], 0, 0]])
     problem = cm.Problem(cm.Minimize(x[1]), [T.T @ M @ T >> 0])
-    try:
-        problem.solve()
-        advice = str(problem.certificate)
-    except cm.SolverError as error:
-        advice = str(error)
-    if problem.status == "optimal":
-        assert abs(problem.value) <= 1e-6
-    else:
-        assert "problem.diagnose()" in advice
-        assert problem.certificate is None or not problem.certificate.verify()
+    assert_reaches(FIRM, problem, 0.0)
 
 
-@pytest.mark.parametrize("apart", [2.0**-20, 2.0**-30])
-def test_a_face_that_leaves_only_distant_points_is_not_called_empty(apart):
+@pytest.mark.parametrize(("apart", "floor"), [(2.0**-20, FIRM), (2.0**-30, HONEST)])
+def test_a_face_that_leaves_only_distant_points_is_not_called_empty(apart, floor):
     X = cm.Variable((3, 3), PSD=True)
     flat = X[0, 0] - 2 * X[0, 2] + X[2, 2]
     distant = flat + apart * (X[0, 0] - X[0, 1] + X[1, 2]) == 1
     problem = cm.Problem(cm.Minimize(apart * X[0, 0]), [flat == 0, distant])
-    with contextlib.suppress(cm.SolverError):
-        problem.solve()
-    assert problem.status != "infeasible"
-    assert problem.status != "optimal" or problem.value == pytest.approx(1, rel=1e-6)
+    assert_reaches(floor, problem, 1.0)

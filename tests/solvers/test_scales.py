@@ -1,12 +1,11 @@
 """Models whose solutions are of a size that their data does not show."""
 
-import contextlib
-
 import numpy as np
 import pytest
 
 import conicmodel as cm
 from conicmodel.program.check import checker_for
+from tests.support.floors import ROUGH, assert_reaches
 from tests.support.planted import FAMILIES, planted_optimum
 from tests.support.units import rescaled
 
@@ -79,9 +78,7 @@ def test_errors_that_cancel_in_the_gap_do_not_pass():
         return cm.Problem(volume, [cm.sum(weights) == 1, block >> 0])
 
     expected, problem = design(V).solve() + 2 * np.log(units).sum(), design(units[:, None] * V)
-    with contextlib.suppress(cm.SolverError):
-        problem.solve()
-    assert problem.status != "optimal" or problem.value == pytest.approx(expected, rel=1e-6)
+    assert_reaches(ROUGH, problem, expected)
 
 
 @pytest.mark.parametrize("solver", ["ipm", "clarabel"])

@@ -1,4 +1,3 @@
-import contextlib
 import signal
 
 import numpy as np
@@ -15,6 +14,7 @@ from conicmodel.solvers.ipm import analysis
 from conicmodel.solvers.ipm.embedding import Embedding
 from conicmodel.solvers.ipm.kkt import KKTMatrix
 from conicmodel.solvers.ipm.presolve import presolve
+from tests.support.floors import FIRM, HONEST, ROUGH, assert_reaches
 from tests.support.planted import FAMILIES, planted_infeasible, planted_optimum, planted_unbounded
 from tests.support.units import rescaled
 
@@ -133,48 +133,63 @@ def test_a_huge_bound_may_be_active(radius):
 
 
 def ill_posed_models():
-    """Yield models that a change at rounding level makes feasible or unbounded, and their value."""
+    """Yield models that a change at rounding level makes feasible or unbounded.
+
+    Each comes with its value and its floor.
+    """
     for turn in (np.eye(2), np.array([[2.0, 1.0], [1.0, 1.0]])):
         X = cm.Variable((2, 2), PSD=True)
         Y = turn @ X @ turn.T
-        yield cm.Problem(cm.Minimize(0), [Y[1, 1] == 0, Y[0, 1] == 3]), np.inf
-        yield cm.Problem(cm.Maximize(Y[0, 1]), [Y[1, 1] == 0]), 0.0
+        yield cm.Problem(cm.Minimize(0), [Y[1, 1] == 0, Y[0, 1] == 3]), np.inf, FIRM
+        yield cm.Problem(cm.Maximize(Y[0, 1]), [Y[1, 1] == 0]), 0.0, FIRM
         v = turn @ cm.Variable(2)
-        yield cm.Problem(cm.Maximize(v[1]), [cm.norm(v) <= v[0]]), 0.0
-    for size in (1e-9, 1e-6, 1e5, 1e6, 1e9):  # a square and its root cannot both be of size one
+        yield cm.Problem(cm.Maximize(v[1]), [cm.norm(v) <= v[0]]), 0.0, FIRM
+    # A square and its root cannot both be of size one.
+    for size, floor, tradeoff_floor in (
+        (1e-9, HONEST, HONEST),
+        (1e-6, HONEST, HONEST),
+        (1e5, ROUGH, ROUGH),
+        (1e6, ROUGH, HONEST),
+        (1e9, HONEST, HONEST),
+    ):
         x, y, t = cm.Variable(4), cm.Variable(4), cm.Variable()
-        parabola = cm.sum_squares(x) <= t
-        yield cm.Problem(cm.Minimize(t / size**2), [parabola, cm.sum(x) == size]), 0.25
-        yield cm.Problem(cm.Minimize(t / size**2), [parabola, x == y, cm.sum(y) == size]), 0.25
-        yield cm.Problem(cm.Minimize(t / size**2 - cm.sum(x) / size), [parabola]), -1.0
+        parabola, least = cm.sum_squares(x) <= t, cm.Minimize(t / size**2)
+        yield cm.Problem(least, [parabola, cm.sum(x) == size]), 0.25, floor
+        yield cm.Problem(least, [parabola, x == y, cm.sum(y) == size]), 0.25, floor
+        tradeoff = cm.Minimize(t / size**2 - cm.sum(x) / size)
+        yield cm.Problem(tradeoff, [parabola]), -1.0, tradeoff_floor
         block = cm.bmat([[t, x[0]], [x[0], 1]]) >> 0
-        yield cm.Problem(cm.Minimize(t / size**2), [block, x[0] >= size]), 1.0
-    for size, p in ((1e8, 1.5), (1e10, 1.5), (1e5, 3)):  # nor the legs of a tower
+        yield cm.Problem(least, [block, x[0] >= size]), 1.0, FIRM
+    # Nor can the legs of a tower.
+    for size, p, floor in ((1e8, 1.5, FIRM), (1e10, 1.5, ROUGH), (1e5, 3, ROUGH)):
         x = cm.Variable(3)
-        yield cm.Problem(cm.Minimize(cm.sum(x**p)), [cm.sum(x) >= 3 * size]), 3 * size**p
+        yield cm.Problem(cm.Minimize(cm.sum(x**p)), [cm.sum(x) >= 3 * size]), 3 * size**p, floor
         gain = cm.sum(cm.power(x, 1 / p)) - cm.sum(x) * size ** (1 / p - 1) / p
-        yield cm.Problem(cm.Maximize(gain)), 3 * size ** (1 / p) * (1 - 1 / p)
+        yield cm.Problem(cm.Maximize(gain)), 3 * size ** (1 / p) * (1 - 1 / p), FIRM
     x = cm.Variable(20)
-    yield cm.Problem(cm.Minimize(x[-1]), [x[0] >= 1, x[1:] >= 10 * x[:-1]]), 1e19
+    yield cm.Problem(cm.Minimize(x[-1]), [x[0] >= 1, x[1:] >= 10 * x[:-1]]), 1e19, FIRM
 
 
-@pytest.mark.parametrize(("problem", "value"), list(ill_posed_models()))
-def test_an_ill_posed_model_gets_no_false_firm_answer(problem, value):
-    with contextlib.suppress(cm.SolverError):
-        problem.solve()
-    firm = problem.status in ("optimal", "infeasible", "unbounded")
-    assert not firm or problem.value == pytest.approx(value, rel=1e-6, abs=1e-6)
+@pytest.mark.parametrize(("problem", "value", "floor"), list(ill_posed_models()))
+def test_an_ill_posed_model_gets_no_false_firm_answer(problem, value, floor):
+    assert_reaches(floor, problem, value)
 
 
-@pytest.mark.parametrize("solver", ["ipm", "clarabel"])
-@pytest.mark.parametrize("power", [5.0, 15.0, 25.0, 40.0, 200.0])
-def test_a_huge_exponential_is_not_mistaken_for_a_ray(solver, power):
+@pytest.mark.parametrize(
+    ("solver", "power", "floor", "dual_floor"),
+    [
+        *[("ipm", power, FIRM, FIRM) for power in (5.0, 15.0, 25.0, 40.0)],
+        ("ipm", 200.0, HONEST, HONEST),
+        ("clarabel", 5.0, FIRM, FIRM),
+        ("clarabel", 15.0, FIRM, ROUGH),
+        *[("clarabel", power, HONEST, HONEST) for power in (25.0, 40.0, 200.0)],
+    ],
+)
+def test_a_huge_exponential_is_not_mistaken_for_a_ray(solver, power, floor, dual_floor):
     A, K = [[1, 0], [0, 0], [0, 1], [1, 0]], [ExponentialCone(), cm.NonnegativeCone(1)]
     least = cm.ConicProgram([0, 1], A, [0, -1, 0, power], K)  # of z, with exp(x) <= z
-    for program, value in ((least, np.exp(power)), (least.dual(), -np.exp(power))):
-        with contextlib.suppress(cm.SolverError):
-            found = program.solve(solver)
-            assert "inaccurate" in found.status or found.value == pytest.approx(value, rel=1e-6)
+    assert_reaches(floor, least, np.exp(power), solver)
+    assert_reaches(dual_floor, least.dual(), -np.exp(power), solver)
 
 
 @pytest.mark.parametrize("solver", ["ipm", "clarabel"])
