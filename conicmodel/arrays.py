@@ -15,6 +15,14 @@ Sparse: TypeAlias = Any  # a scipy.sparse array; SciPy ships no type information
 _Index = TypeVar("_Index", bound=np.integer[Any])
 
 
+def python_number(option: Any) -> Any:
+    """Return a NumPy scalar or 0-d array as Python's bool, int or float; anything else as it is."""
+    if isinstance(option, np.generic | np.ndarray) and not option.shape:
+        kind = {"b": bool, "i": int, "u": int, "f": float}.get(option.dtype.kind)
+        return option if kind is None else kind(option)
+    return option
+
+
 def largest(values: Floats) -> float:
     """Return the largest magnitude in an array, or 0 if it is empty."""
     return float(np.abs(values).max(initial=0.0))

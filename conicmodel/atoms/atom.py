@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from conicmodel.arrays import python_number
 from conicmodel.errors import ShapeError
 from conicmodel.expressions import Expression
 from conicmodel.expressions.affine import reshape
@@ -132,6 +133,7 @@ class Reduction(Atom):
 
     def __init__(self, x: Any, axis: Axis = None, keepdims: bool = False, *others: Any) -> None:
         x = as_expression(x)
+        axis = python_number(axis)
         self.axis = axis if axis is None or type(axis) is int else axes_of(axis, x.ndim)
         self.keepdims = bool(keepdims)
         super().__init__(x, *others)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from conicmodel.arrays import python_number
 from conicmodel.atoms.atom import Atom, Form, Reduction
 from conicmodel.errors import ShapeError
 from conicmodel.expressions import Expression
@@ -141,7 +142,7 @@ def minimum(arg1: Any, arg2: Any, *args: Any) -> Expression:
 
 def _axis(axis: Axis, name: str) -> Axis:
     """Return the second argument of `max` or `min`, unless it is meant as in Python's."""
-    if isinstance(axis, Expression | float):
+    if isinstance(python_number(axis), Expression | float):
         raise ShapeError(
             f"The second argument of {name} is an axis, not {axis}. To compare two expressions "
             f"entry by entry, write {name}imum."

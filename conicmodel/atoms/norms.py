@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from conicmodel.arrays import python_number
 from conicmodel.atoms.atom import ConcaveGrowth, EvenGrowth, Form, Reduction, group_size, spread
 from conicmodel.atoms.piecewise import Norm1, NormInf
 from conicmodel.atoms.singular_values import NuclearNorm, SigmaMax
@@ -107,7 +108,8 @@ def _read_order(p: Any) -> Any:
         if p.lower() not in ("inf", "fro", "nuc"):
             raise UnsupportedError(f"A norm takes a number, 'inf', 'fro' or 'nuc', not p = {p!r}.")
         return math.inf if p.lower() == "inf" else p.lower()
-    if isinstance(p, float | np.floating) and p == math.inf:
+    p = python_number(p)
+    if isinstance(p, float) and p == math.inf:
         return math.inf
     order = p if type(p) is int else read_fraction(p, "p in a norm")
     if not order:

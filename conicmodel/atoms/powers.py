@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from conicmodel.arrays import python_number
 from conicmodel.atoms.atom import Atom, Form, spread
 from conicmodel.atoms.exponential import exp, log
 from conicmodel.atoms.quadratic import Square
@@ -169,7 +170,7 @@ def power(x: Any, p: Any, max_denom: int | None = None, approx: bool = True) -> 
     >>> print(power(Variable(name="x"), 1 / 3))
     power(x, 1/3)
     """
-    x = as_expression(x)
+    x, p = as_expression(x), python_number(p)
     if not isinstance(p, int | float | Fraction):
         p = as_expression(p)
         if x.is_constant() and p.flags & DATA != DATA:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from conicmodel.arrays import Floats
+from conicmodel.arrays import Floats, python_number
 from conicmodel.atoms.atom import Atom, Form
 from conicmodel.atoms.matrices import bordered, read_count, sum_of_first, symmetric_variable
 from conicmodel.atoms.towers import read_fraction
@@ -244,7 +244,7 @@ def schatten_norm(X: Any, p: Any = 2) -> Expression:
                 f"The p of schatten_norm is a number, 'inf', 'fro' or 'nuc', not {p!r}."
             )
         p = _NAMED_ORDERS[p.lower()]
-    if np.isscalar(p) and p == math.inf:
+    if isinstance(python_number(p), float) and p == math.inf:
         return SigmaMax(X)
     order = read_fraction(p, "The p of schatten_norm")
     if order < 1:

@@ -11,6 +11,7 @@ from functools import reduce
 from numbers import Rational
 from typing import Any
 
+from conicmodel.arrays import python_number
 from conicmodel.atoms.atom import spread
 from conicmodel.errors import DataError, ShapeError, UnsupportedError
 from conicmodel.expressions import Expression
@@ -46,6 +47,7 @@ def read_fraction(number: Any, what: str) -> Fraction:
     decimals such as 0.1234567 and 0.8765433 add up to one. Weights do without that, since a list of
     such fractions would have a huge common denominator.
     """
+    number = python_number(number)
     if not isinstance(number, Rational | float):
         given = as_expression(number)
         if given.flags & DATA != DATA:

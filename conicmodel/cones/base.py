@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from conicmodel.arrays import Floats
+from conicmodel.arrays import Floats, python_number
 from conicmodel.errors import DataError
 
 
@@ -80,6 +80,7 @@ class Cone(ABC):
 
 def dimension(cone: Cone, value: object, least: int) -> int:
     """Return a cone's argument as an int, after checking that it is one and is large enough."""
+    value = python_number(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DataError(
             f"{type(cone).__name__} takes an integer of at least {least}, not {value!r}."

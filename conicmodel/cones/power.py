@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
-from conicmodel.arrays import Floats, Mask
+from conicmodel.arrays import Floats, Mask, python_number
 from conicmodel.cones.base import Cone
 from conicmodel.cones.nonsymmetric import DualCone, NonsymmetricCone, bisect, entries
 from conicmodel.errors import DataError
@@ -21,7 +21,7 @@ class _WithExponent(NonsymmetricCone):
     alpha: float
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.alpha, Real) and 0 < float(self.alpha) < 1):
+        if not (isinstance(python_number(self.alpha), Real) and 0 < float(self.alpha) < 1):
             raise DataError(
                 f"{type(self).__name__} takes an exponent strictly between 0 and 1, "
                 f"not {self.alpha!r}."

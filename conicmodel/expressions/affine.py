@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from conicmodel.arrays import python_number
 from conicmodel.errors import DataError, ShapeError
 from conicmodel.expressions.arithmetic import Multiply
 from conicmodel.expressions.constant import as_expression
@@ -84,14 +85,15 @@ def diff(x: Any, k: int = 1, axis: int = 0) -> Expression:
     axis : int, optional
         The axis to take them along: the first by default, as in cvxpy.
     """
-    if not isinstance(k, int | np.integer) or k < 0:
+    k = python_number(k)
+    if not isinstance(k, int) or k < 0:
         raise ShapeError(f"diff needs a whole number k >= 0, not {k!r}.")
     result = x = as_expression(x)
     axis = one_axis(axis, x.ndim)
     before = (slice(None),) * axis
     for _ in range(min(k, x.shape[axis])):
         result = result[(*before, slice(1, None))] - result[(*before, slice(-1))]
-    return composed(result, "diff", x, k=None if k == 1 else int(k), axis=axis or None)
+    return composed(result, "diff", x, k=None if k == 1 else k, axis=axis or None)
 
 
 def trace(expr: Any) -> Expression:
@@ -111,7 +113,8 @@ def diag(expr: Any, k: int = 0) -> Expression:
     k : int, optional
         Which diagonal: above the main one if positive, and below it if negative.
     """
-    if not isinstance(k, int | np.integer):
+    k = python_number(k)
+    if not isinstance(k, int):
         raise ShapeError(f"diag needs a whole number for k, not {k!r}.")
     expr, written = as_expression(expr), Written("diag", k=k or None)
     if expr.ndim not in (1, 2):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from conicmodel.arrays import Floats, Ints, largest
+from conicmodel.arrays import Floats, Ints, largest, python_number
 from conicmodel.errors import DataError, ShapeError, UnsupportedError
 from conicmodel.expressions.analysis import AFFINE, CONSTANT, DATA, FIXED, NONNEG, NONPOS, PLAIN
 from conicmodel.expressions.constant import as_expression
@@ -74,7 +74,7 @@ class Leaf(Expression):
 
     def _accepted(self, given: dict[str, Any]) -> frozenset[str]:
         for key, chosen in given.items():
-            is_flag = chosen is None or isinstance(chosen, int | np.integer | np.bool_)
+            is_flag = chosen is None or isinstance(python_number(chosen), int)
             if key in _UNSUPPORTED:
                 if not is_flag or chosen:
                     raise UnsupportedError(

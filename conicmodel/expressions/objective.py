@@ -5,6 +5,7 @@ from __future__ import annotations
 from numbers import Real
 from typing import Any, ClassVar
 
+from conicmodel.arrays import python_number
 from conicmodel.errors import DCPError, ShapeError
 from conicmodel.expressions.analysis import CONCAVE, CONVEX
 from conicmodel.expressions.constant import as_expression
@@ -71,6 +72,7 @@ class Objective(HasLeaves, Printable):
         return self + -other
 
     def __mul__(self, factor: Any) -> Objective:
+        factor = python_number(factor)
         if not isinstance(factor, Real):
             return NotImplemented
         return type(-self if factor < 0 else self)(factor * self.expr)
@@ -78,7 +80,7 @@ class Objective(HasLeaves, Printable):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> Objective:
-        return self * (1 / divisor)
+        return self * (1 / python_number(divisor))
 
     def _printed(self) -> Text:
         return layout.aim("minimize" if self.sense > 0 else "maximize", render(self.expr))

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from conicmodel.arrays import Ints
+from conicmodel.arrays import Ints, python_number
 from conicmodel.errors import ShapeError
 
 Shape: TypeAlias = tuple[int, ...]
@@ -90,7 +90,7 @@ def axes_of(axis: Any, ndim: int) -> tuple[int, ...]:
 
 def one_axis(axis: Any, ndim: int) -> int:
     """Return an argument that names a single axis as a nonnegative number."""
-    if not isinstance(axis, int | np.integer):
+    if not isinstance(python_number(axis), int):
         raise ShapeError(f"axis must be one whole number here, not {axis!r}.")
     return axes_of(axis, ndim)[0]
 

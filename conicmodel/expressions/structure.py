@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Ints, Sparse
+from conicmodel.arrays import Ints, Sparse, python_number
 from conicmodel.errors import ShapeError, UnsupportedError
 from conicmodel.expressions.analysis import CONSTANT, DECREASING, INCREASING
 from conicmodel.expressions.arithmetic import locate
@@ -270,6 +270,7 @@ class Sum(Expression):
     takes_sparse = True
 
     def __init__(self, x: Expression, axis: Axis = None, keepdims: bool = False) -> None:
+        axis = python_number(axis)
         self.axis = axis if axis is None or type(axis) is int else axes_of(axis, x.ndim)
         self.keepdims = bool(keepdims)
         Node.__init__(self, (x,), reduced(x.shape, axis, keepdims))

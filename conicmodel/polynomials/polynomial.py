@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints
+from conicmodel.arrays import Floats, Ints, python_number
 from conicmodel.errors import DataError, DCPError, ShapeError, UnsupportedError
 from conicmodel.expressions import Expression
 from conicmodel.expressions.constant import Constant, as_expression
@@ -304,6 +304,7 @@ def gathering(places: Ints, count: int) -> Any:
 
 def whole(number: Any, what: str) -> int:
     """Return a count or a degree as an int, or say that it is none."""
+    number = python_number(number)
     if not isinstance(number, Integral) or operator.index(number) < 0:
         raise DataError(f"{what} must be a whole number, zero or more, not {number!r}.")
     return int(number)

@@ -8,6 +8,7 @@ from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
+from conicmodel.arrays import python_number
 from conicmodel.compiler.explanation import explain
 from conicmodel.compiler.solution import Solution, publish, recover
 from conicmodel.duality.bounds import verified_bounds
@@ -318,6 +319,7 @@ class Problem(Statement):
         return self + -other
 
     def __mul__(self, factor: Any) -> Problem:
+        factor = python_number(factor)
         if not isinstance(factor, Real):
             return NotImplemented
         return Problem(self._objective * factor, self._constraints)
@@ -325,7 +327,7 @@ class Problem(Statement):
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> Problem:
-        return self * (1 / divisor)
+        return self * (1 / python_number(divisor))
 
     def __repr__(self) -> str:
         return f"<Problem: {self._objective}, with {len(self._constraints)} constraints>"

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from conicmodel.arrays import python_number
 from conicmodel.atoms.extremes import max, maximum
 from conicmodel.atoms.norms import norm
 from conicmodel.atoms.towers import read_fraction
@@ -51,7 +52,7 @@ class Ball(ConvexSet):
 
     def __init__(self, center: Any, radius: Any = 1.0, p: Any = 2) -> None:
         self.center, self.radius = as_data(center, "The centre"), as_data(radius, "The radius")
-        self.p = np.inf if isinstance(p, str) and p.lower() == "inf" else p
+        self.p = np.inf if isinstance(p, str) and p.lower() == "inf" else python_number(p)
         if self.radius.shape:
             raise ShapeError(f"A radius is a scalar, but {self.radius} has {self.radius.shape}.")
         if self.radius.flags & FIXED and self.radius.value < 0:

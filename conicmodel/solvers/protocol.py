@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal, Protocol, runtime_checkable
 
-from conicmodel.arrays import Floats
+from conicmodel.arrays import Floats, python_number
 from conicmodel.errors import DataError
 from conicmodel.program import ConicProgram, Iteration
 
@@ -36,6 +36,8 @@ class Settings:
     verbose: bool = False
 
     def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, python_number(getattr(self, field.name)))
         tol: object = self.tol
         if not (isinstance(tol, Real) and 0 < float(tol) < 1):
             raise DataError(f"tol must be a number between 0 and 1, not {tol!r}.")

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from conicmodel.arrays import python_number
+
 SUM, PRODUCT, UNARY, POWER, ATOM = range(5)  # Python's precedences, loosest first
 
 LONGEST = 400  # characters of an expression
@@ -77,6 +79,7 @@ def named(string: str) -> Text:
 def call(function: str, /, *args: object, **options: object) -> Text:
     """Return a function call, without the options that are None or False."""
     parts = tuple(map(as_text, abridged(args, GAP)))
+    options = {key: python_number(v) for key, v in options.items()}
     given = {key: v for key, v in options.items() if v is not None and v is not False}
     words = [*map(str, parts), *(f"{key}={option_text(v)}" for key, v in given.items())]
     return Text(f"{function}({', '.join(words)})", ATOM, function, parts, given)
