@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from conicmodel.arrays import Floats
-from conicmodel.errors import DataError
-from conicmodel.expressions.leaves import Variable
-from conicmodel.expressions.objective import Maximize
-from conicmodel.polynomials.monomials import products, require_tractable, up_to
-from conicmodel.polynomials.polynomial import Polynomial, as_polynomial, unknown, whole
-from conicmodel.polynomials.refutation import is_refuted
+from conicmodel.duality.bounds.rounding import rounded_up
+from conicmodel.errors import DataError, SolverError
+from conicmodel.polynomials.frames import Frame, exact, natural_centre, rounded
+from conicmodel.polynomials.polynomial import Polynomial, as_polynomial, whole
 from conicmodel.polynomials.relations import Identity, Region
-from conicmodel.polynomials.squares import SumOfSquares, sos
+from conicmodel.polynomials.relaxation import Relaxation
+from conicmodel.polynomials.search import Search
+from conicmodel.polynomials.squares import SumOfSquares
 from conicmodel.polynomials.terms import in_order
 from conicmodel.problem import Problem, solve_settings
-from conicmodel.program.solution import INFEASIBLE, OPTIMAL, OPTIMAL_INACCURATE, UNBOUNDED
+from conicmodel.program.solution import INFEASIBLE, USER_LIMIT
 
-_SLACK = 10.0  # a minimiser may miss the bound and the conditions by this many times ``tol``
+_SLACK = 10.0  # a minimiser may miss the bound by this many times ``tol``
+_TILTS = (1.0, 1 / 16, 16.0)  # for units that suit all the terms, the low ones, and the high ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +37,9 @@ class LowerBound:
         ``"bound"``: the minimum is at least `value`, and may be more.
         ``"empty"``: no point meets the conditions, so `value` is ``inf``.
         ``"no_bound"``: no certificate of this degree exists, though the minimum may be finite.
-        ``"undecided"``: the solve was not accurate enough, or a local search refuted its bound.
+        ``"undecided"``: no solve led to a certificate that holds to the level of rounding.
     value : float
-        The bound, to the solver's tolerance; ``-inf`` where none was shown.
+        The bound; ``-inf`` where none was shown.
     minimiser : dict or None
         The value of each indeterminate, by name.
     degree : int
@@ -47,7 +49,8 @@ class LowerBound:
     multipliers : tuple of Polynomial, or None
         With a finite bound, one for each condition: a sum of squares for ``g >= 0``.
     problem : Problem
-        The semidefinite program that was solved. Near zero, its value may be lifted by a constant.
+        The semidefinite program that was solved, which is stated about another centre and in other
+        units. Its value is not `value`.
     """
 
     status: str
@@ -69,8 +72,9 @@ def lower_bound(
 ) -> LowerBound:
     """Return the best lower bound on a polynomial that sums of squares of some degree can show.
 
-    The mean of the moments is tried as a minimiser, and is one if their matrix has rank one. It is
-    returned only if it is seen to meet the conditions and to reach the bound.
+    The polynomials are first restated exactly, about a good centre and in good units. A bound is
+    given only if its certificate can be refined until it holds to the level of rounding. A
+    minimiser is given if the moments point to one, and it is seen to reach the bound.
 
     Parameters
     ----------
@@ -99,67 +103,99 @@ def lower_bound(
     if (degree := degree + degree % 2) < least:
         raise DataError(f"The degree must be at least that of the polynomials, which is {least}.")
 
-    t = Variable(name="bound")
-    multipliers = [
-        (unknown if is_equation else _unknown_squares)(names, degree - g.degree)
-        for g, is_equation in conditions
-    ]
-    rest = p - sum(s * g for s, g in zip(multipliers, involved[1:], strict=True))
-    # A solve's accuracy is relative to its value, which asks too much of a minimum of zero.
-    for lift in (0.0, 2 * _unit(p)):
-        remainder = sos(rest + lift - t)
-        problem = Problem(Maximize(t), [remainder])
-        value = problem.solve(solver, **settings) - lift
-        if problem.status != OPTIMAL_INACCURATE or abs(value) >= _unit(p):
-            break
-    if problem.status != OPTIMAL:
-        status = {UNBOUNDED: "empty", INFEASIBLE: "no_bound"}.get(str(problem.status), "undecided")
-        if status == "empty" and is_refuted(as_polynomial(0), np.inf, conditions, names):
-            status = "undecided"
-        value = np.inf if status == "empty" else -np.inf
-        return LowerBound(status, value, None, degree, remainder, None, problem)
+    tol = _SLACK * solve_settings(settings).tol
+    search = Search([exact(g, names) for g in involved], [equal for _, equal in conditions])
 
-    moments, tol = remainder.moments or {}, _SLACK * solve_settings(settings).tol
-    units = np.eye(len(names), dtype=int).tolist()
-    mean = {x: moments.get(tuple(row), 0.0) for x, row in zip(names, units, strict=True)}
-    status = _verdict(p, value, mean, conditions, tol)
-    level = value - tol * max(abs(value), _unit(p))
-    if status == "undecided" or is_refuted(p, level, conditions, names):
-        return LowerBound("undecided", -np.inf, None, degree, remainder, None, problem)
-    found = tuple(s.value for s in multipliers)
-    minimiser = mean if status == "attained" else None
-    return LowerBound(status, value, minimiser, degree, remainder, found, problem)
+    def relaxation(frame: Frame, scaled: bool = True) -> Relaxation:
+        return Relaxation(names, search.polynomials, search.equations, degree, frame, scaled)
+
+    plain = relaxation(Frame((Fraction(0),) * len(names), (Fraction(1),) * len(names)), False)
+    tried = _solved(map(relaxation, _frames(search, len(names))), search, tol, solver, settings)
+    status, source = _verdict(tried, search, tol)
+    value, minimiser, multipliers = np.inf if status == "empty" else -np.inf, None, None
+    remainder, proved = plain.remainder, status in ("attained", "bound")
+    source.copy_to(plain, proved)
+    if proved:
+        assert source.bound is not None
+        lowest = source.bound if search.value is None else min(source.bound, search.value)
+        value, multipliers = -rounded_up(-lowest) + 0.0, tuple(s.value for s in plain.multipliers)
+    if status == "attained" and search.point is not None:
+        minimiser = dict(zip(names, map(rounded, search.point), strict=True))
+    return LowerBound(status, value, minimiser, degree, remainder, multipliers, source.problem)
 
 
-def _verdict(
-    p: Polynomial,
-    bound: float,
-    point: dict[str, float],
-    conditions: Sequence[tuple[Polynomial, bool]],
+def _frames(search: Search, count: int) -> Iterator[Frame]:
+    """Yield the frames to try: about the lowest point, the natural centres and the origin."""
+    polynomials, origin = search.polynomials, (Fraction(0),) * count
+    orders = [[*polynomials[1:], polynomials[0]], polynomials] if search.can_shift else []
+    centres = list(dict.fromkeys([*(natural_centre(order, count) for order in orders), origin]))
+    for centre in centres:
+        search.explore(Frame.fitted(polynomials, centre))
+    if search.refine() and search.point is not None:
+        centres.insert(0, search.point)
+    seen = set()
+    for tilt in _TILTS:
+        for centre in centres:
+            if (frame := Frame.fitted(polynomials, centre, tilt)) not in seen:
+                seen.add(frame)
+                yield frame
+
+
+def _solved(
+    relaxations: Iterable[Relaxation],
+    search: Search,
     tol: float,
-) -> str:
-    """Say whether a point attains a bound, refutes it, or does neither."""
-    for g, is_equation in conditions:
-        slope = sum(abs(g.diff(x)(**point) * point[x]) for x in g.names)
-        if (abs(g(**point)) if is_equation else -g(**point)) > tol * (slope + _unit(g)):
-            return "bound"
-    # A large constant term must not excuse a point that is poor in all the other terms.
-    excess, varying = p(**point) - bound, abs(bound - p(**dict.fromkeys(point, 0.0)))
-    if abs(excess) <= tol * max(min(abs(bound), varying), _unit(p)):
-        return "attained"
-    return "undecided" if excess < -tol * max(abs(bound), _unit(p)) else "bound"
+    solver: Any,
+    settings: dict[str, Any],
+) -> list[Relaxation]:
+    """Solve relaxations until one leaves nothing for another frame to improve on."""
+    tried, errors = [], []
+    limit, started = settings.get("time_limit"), time.perf_counter()
+    for each in relaxations:
+        try:
+            each.solve(solver, settings)
+        except SolverError as error:
+            errors.append(error)
+        else:
+            tried.append(each)
+            if each.bound is not None:
+                search.descend(each.frame, each.mean())
+                search.refine()
+            if each.problem.status == USER_LIMIT or _is_final(each, search, tol):
+                break
+        if limit is not None:
+            if (left := limit - (time.perf_counter() - started)) <= 0:
+                break
+            settings = settings | {"time_limit": left}
+    if not tried:
+        raise errors[0]
+    return tried
 
 
-def _unit(p: Polynomial) -> float:
-    """Return the size below which a value counts as zero: the least coefficient, or else one."""
-    numbers: Floats = p.coefficients.value
-    return float(abs(numbers).min(initial=1.0))
+def _is_final(found: Relaxation, search: Search, tol: float) -> bool:
+    if found.bound is None:
+        return found.is_empty and search.point is None
+    return abs(_excess(found, search)) <= tol / _SLACK or found.has_gap_to(search.value)
 
 
-def _unknown_squares(names: tuple[str, ...], degree: int) -> Polynomial:
-    basis = require_tractable(up_to(len(names), degree // 2))
-    gram = Variable((len(basis),) * 2, PSD=True)
-    return Polynomial(names, products(basis, basis), gram.flatten(order="C"))
+def _verdict(tried: list[Relaxation], search: Search, tol: float) -> tuple[str, Relaxation]:
+    """Return the status, and the relaxation that it rests on."""
+    if proved := [r for r in tried if r.bound is not None and _excess(r, search) >= -tol]:
+        best = max(proved, key=lambda r: r.bound or 0)
+        attained = _excess(best, search) <= tol and best.is_tight_at_mean()
+        return "attained" if attained else "bound", best
+    if tried[-1].is_empty and search.point is None:
+        return "empty", tried[-1]
+    refused = [r for r in tried if r.problem.status == INFEASIBLE]
+    return ("no_bound", refused[0]) if refused else ("undecided", tried[0])
+
+
+def _excess(found: Relaxation, search: Search) -> float:
+    """Return how far the lowest point is above a bound, relative to the bound or else to one."""
+    if found.bound is None or search.value is None:
+        return np.inf
+    unit = min(found.scales[0], Fraction(1))
+    return rounded((search.value - found.bound) / max(abs(found.bound), unit))
 
 
 def _condition(item: Any) -> tuple[Polynomial, bool]:

@@ -10,7 +10,6 @@ from scipy.spatial import ConvexHull
 
 import conicmodel as cm
 from conicmodel.polynomials import Polynomial, indeterminates, lower_bound, sos, unknown
-from conicmodel.polynomials.bounds import _verdict
 
 x, y, z = indeterminates("x y z")
 MOTZKIN = x**4 * y**2 + x**2 * y**4 - 3 * x**2 * y**2 + 1
@@ -140,10 +139,6 @@ def test_statuses_without_a_number():
     assert outcome(MOTZKIN) == ("no_bound", -np.inf, None)
     assert outcome(x, [x**2 <= -1]) == ("empty", np.inf, None)
     assert outcome(x**4 - 4 * x, max_iter=1) == ("undecided", -np.inf, None)
-
-
-def test_a_bound_that_a_point_refutes_is_withdrawn():
-    assert _verdict(x**2, 0.01, {"x": 0.0}, [], 1e-6) == "undecided"
 
 
 def test_mistakes_are_named():
