@@ -110,3 +110,25 @@ def test_bad_requests():
     ]:
         with pytest.raises(error, match=words):
             feasibility(low).relax(**options)
+
+
+def test_a_small_amount_beside_a_large_one_is_not_dropped():
+    x, y = cm.Variable(), cm.Variable()
+    small = [y <= 1, y >= 1 + 1e-6]
+    found = cm.Problem(cm.Minimize(0), [x <= 0, x >= 1e6, *small]).relax()
+    moved = sum(found.get(c, 0.0) for c in small)
+    assert moved >= 0.999e-6
+    assert found.status == "optimal_inaccurate" or moved == pytest.approx(1e-6, rel=1e-2)
+
+
+def test_a_shortfall_far_from_the_origin_is_found():
+    t = cm.Variable()
+    found = cm.Problem(cm.Minimize(0), [t >= 1.7e9 + 30, t <= 1.7e9]).relax()
+    assert found.total == pytest.approx(30, rel=1e-5)
+
+
+def test_a_feasible_model_is_never_firmly_told_to_move():
+    x, v = cm.Variable(), cm.Variable(2)
+    assert not cm.Problem(cm.Minimize(0), [cm.norm(v - 1e3) <= 1, v[0] >= 1001]).relax()
+    found = cm.Problem(cm.Minimize(0), [x**4 <= 2 * 300.0**4, x >= 300]).relax()
+    assert not found or found.status == "optimal_inaccurate"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,8 @@ from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.objective import Minimize
 from conicmodel.expressions.shapes import broadcast, grid, position
 from conicmodel.expressions.traversal import Evaluator
-from conicmodel.program.solution import INFEASIBLE, OPTIMAL
+from conicmodel.program import ConicProgram, ConicSolution
+from conicmodel.program.solution import INFEASIBLE, OPTIMAL, OPTIMAL_INACCURATE, SOLVER_ERROR
 from conicmodel.solvers import driver
 from conicmodel.solvers.protocol import Settings
 
@@ -45,7 +45,7 @@ class Relaxation(Mapping[Constraint, Floats]):
     total : float
         The weighted sum of the amounts' magnitudes.
     status : str
-        ``"optimal"`` or ``"optimal_inaccurate"``.
+        ``"optimal"``, or ``"optimal_inaccurate"`` if an amount may be only the solver's error.
     """
 
     def __init__(
@@ -79,7 +79,9 @@ class Relaxation(Mapping[Constraint, Floats]):
 
     def __str__(self) -> str:
         if not self:
-            return "\n".join(["No constraint needs to move.", *self._remarks])
+            firm = self.status == OPTIMAL
+            head = "No constraint needs to move." if firm else "No loosening was found."
+            return "\n".join([head, *self._remarks])
         head = f"A total loosening of {self.total:.5g} makes the model feasible:"
         return "\n".join([head, *listing(map(self._line, self), len(self)), *self._remarks])
 
@@ -118,11 +120,21 @@ def find_relaxation(
         model = Compiler(Minimize(cost), constraints + domain, variables, compiler.parameters)
         return model.compile(False)
 
-    with suppress(SolverError):  # a total of zero could not be told from the solver's noise
-        assembly = compiled(0, list(source.constraints))
-        found = driver.solve(nearest_origin(assembly.program), backend, settings)
-        if found.status == OPTIMAL:
-            return Relaxation({}, 0.0, OPTIMAL, _point(compiler, assembly, found), [])
+    def attempt(program: ConicProgram) -> ConicSolution:
+        try:
+            return driver.solve(program, backend, settings)
+        except SolverError:
+            return ConicSolution(SOLVER_ERROR, np.nan)
+
+    # Feasibility is decided first, as a total of zero could not be told from the solver's noise.
+    assembly = compiled(0, list(source.constraints))
+    unmoved = attempt(assembly.program)
+    if unmoved.status != INFEASIBLE:
+        nearest = attempt(nearest_origin(assembly.program))
+        if nearest.status == OPTIMAL or nearest.status.startswith(INFEASIBLE):
+            unmoved = nearest
+    if unmoved.status == OPTIMAL:
+        return Relaxation({}, 0.0, OPTIMAL, _point(compiler, assembly, unmoved), [])
 
     cost, slack, places, constraints = _with_slacks(compiler, source, prices)
     assembly = compiled(cost @ slack, constraints, slack)
@@ -144,7 +156,19 @@ def find_relaxation(
     point = _point(compiler, assembly, found)
     values = np.maximum(assembly.values(found.x)[slack], 0.0)
     reduced_cost = assembly.multipliers(found.y, found.z)[slack.own_domain()[0]]
-    values *= (reduced_cost < _UNPRICED * cost) | (cost * values > _VISIBLE * found.value)
+    used = (reduced_cost < _UNPRICED * cost) | (cost * values > _VISIBLE * found.value)
+    firm = found.status == OPTIMAL and unmoved.status == INFEASIBLE
+    while not used.all():  # what was taken for noise is needed, if nothing is feasible without it
+        idle = np.flatnonzero(~used)
+        trial = compiled(0, [*constraints, held := slack[idle] <= 0], slack)
+        if (proof := attempt(trial.program)).status != INFEASIBLE:
+            break
+        firm, shares = False, np.ones(idle.size)
+        if proof.y is not None and proof.z is not None:
+            weights_of = trial.multipliers(proof.y, proof.z)
+            shares = abs(weights_of[held] - weights_of[slack.own_domain()[0]][idle])
+        used[idle[shares >= _UNPRICED * shares.max()]] = True
+    values *= used
     amounts, value = {}, Evaluator(point)
     for c, index in places.items():
         amount = np.array(values[index[0]] - values[index[1:]].sum(axis=0))
@@ -154,8 +178,12 @@ def find_relaxation(
         if amount.any():
             amounts[c] = amount
     total = sum(float((prices[c] * abs(amount)).sum()) for c, amount in amounts.items())
-    remarks += ["The solver reached only a low accuracy."] * (found.status != OPTIMAL)
-    return Relaxation(amounts, total, found.status, point, remarks)
+    if firm and amounts:
+        return Relaxation(amounts, total, OPTIMAL, point, remarks)
+    remarks.append("The solver reached only a low accuracy.")
+    if unmoved.status != INFEASIBLE:
+        remarks.append("It is not proved that anything must move.")
+    return Relaxation(amounts, total, OPTIMAL_INACCURATE, point, remarks)
 
 
 def _with_slacks(
