@@ -122,3 +122,38 @@ def test_many_entries_do_not_crowd_out_other_constraints():
     low, total = (x >= 0).set_label("low"), (cm.sum(x[:12]) <= 0).set_label("total")
     (step,) = cm.Problem(cm.Minimize(cm.sum(x)), [low, total]).diagnose().primal.certificates
     assert step.names == ["low (at [0], [1], [2], [3] and 8 more)", "total"]
+
+
+@pytest.mark.parametrize("unit", [2.0**-20, 1.0, 2.0**20])
+@pytest.mark.parametrize("far", [5e6, 1.7e12])
+def test_values_and_interiors_far_from_the_origin(far, unit):
+    x, at = cm.Variable(2), far * unit
+    for cost, constraints, value in [
+        (x[1] - x[0], [x[0] >= at, x[1] >= x[0] + unit, x[1] <= at + 2 * unit], unit),
+        (x[0] - at, [cm.norm(x - at) <= unit], -unit),
+        (cm.sum_squares(x - at), [x[0] >= at + unit], unit**2),
+    ]:
+        found = cm.Problem(cm.Minimize(cost), constraints).diagnose()
+        assert found.primal_strictly_feasible is found.dual_strictly_feasible is True
+        assert [found.primal_value / value, found.dual_value / value] == pytest.approx([1, 1])
+
+
+@pytest.mark.parametrize("far", [1e3, 5e6, 1e9])
+def test_a_value_whose_digits_are_lost_is_not_given(far):
+    x, points = cm.Variable(2), far + np.array([[2.0, 0], [-2, 0], [0, 1]])
+    worst = cm.max(cm.hstack([cm.sum_squares(x - p) for p in points]))
+    value = cm.Problem(cm.Minimize(worst)).diagnose().primal_value
+    assert (value is None and far > 1e3) or value == pytest.approx(4, rel=1e-5)
+
+
+def test_a_thin_interior_of_an_exponential_cone():
+    x = cm.Variable()
+    found = cm.Problem(cm.Minimize(1e-18 * cm.exp(x)), [x >= np.log(1e18)]).diagnose()
+    assert found.primal_strictly_feasible
+    assert found.primal_value == pytest.approx(1, rel=1e-5)
+
+
+def test_equalities_a_second_apart_in_unix_time_contradict():
+    t = cm.Variable()
+    found = cm.Problem(cm.Minimize(t), [t == 1.7e9, t == 1.7e9 + 1]).diagnose()
+    assert [each.consistent for each in found.dependent_equalities] == [False]

@@ -12,7 +12,7 @@ The solver only suggests them. Each is accepted once it holds to the level of ro
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -25,9 +25,8 @@ from conicmodel.cones import Cone, NonnegativeCone
 from conicmodel.cones.product import ConeProduct
 from conicmodel.duality.diagnosis.algebra import ROUNDING, chopped, onto_kernel, product, simplest
 from conicmodel.duality.diagnosis.faces import Face, Snap, centre, exposed, multiplication
-from conicmodel.program import ConicProgram, ConicSolution
-
-Solve = Callable[[ConicProgram], ConicSolution]
+from conicmodel.duality.origin import Solve
+from conicmodel.program import ConicProgram
 
 _LEAST_DEPTH = 1e-8  # of an interior point, where the mean slack is one
 _FLOORS = (1e-5, 1e-3, 1e-7, 3e-2)  # under which a part of a multiplier is tried as noise

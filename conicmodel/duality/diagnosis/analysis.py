@@ -12,10 +12,10 @@ import numpy as np
 from conicmodel.arrays import Floats, largest
 from conicmodel.compiler.pipeline import Compiler
 from conicmodel.compiler.solution import recover
-from conicmodel.duality.diagnosis.alternative import Solve
 from conicmodel.duality.diagnosis.findings import Diagnosis, ReducingCertificate, Side
 from conicmodel.duality.diagnosis.places import Places
 from conicmodel.duality.diagnosis.reduction import Reduction, Step, optimal_value, reduce
+from conicmodel.duality.origin import Solve
 from conicmodel.errors import SolverError
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.program import ConicProgram, ConicSolution
@@ -29,11 +29,8 @@ def diagnose(compiler: Compiler, solver: Any, settings: Settings) -> Diagnosis:
     """Return the diagnosis of a model."""
     backend = driver.find_backend(solver)
     assembly = compiler.compile(backend.accepts_quadratic)
-    program, places, solve = (
-        assembly.program,
-        Places(compiler, assembly),
-        _solver(backend, settings),
-    )
+    program, places = assembly.program, Places(compiler, assembly)
+    solve = _solver(backend, settings)
     m, p = program.a.size, program.b.size
 
     def multipliers(weights: Floats) -> dict[Constraint, Any]:

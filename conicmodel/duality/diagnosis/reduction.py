@@ -14,12 +14,12 @@ from conicmodel.duality.diagnosis.algebra import dependences, has_clear_rank, pr
 from conicmodel.duality.diagnosis.alternative import (
     Alternative,
     Exposure,
-    Solve,
     diagonal,
     is_curved,
     with_constants,
 )
 from conicmodel.duality.diagnosis.faces import rescalings
+from conicmodel.duality.origin import Solve, proved_interior, settled_value
 from conicmodel.program import ConicProgram
 from conicmodel.program.program import cones_of
 from conicmodel.program.solution import INFEASIBLE, OPTIMAL
@@ -160,14 +160,14 @@ def optimal_value(side: Reduction, solve: Solve, other: Reduction | None = None)
     if other is None or not side.regular:
         other = reduce(side.program.dual(), solve)
     if other.feasible is None and not any(map(is_curved, side.program.K)):
-        found = solve(side.program)
-        return found.value if found.status == OPTIMAL else None
+        return settled_value(side.program, solve)
     if not other.feasible:
         return None if other.feasible is None else -np.inf
-    if other.regular and (found := solve(side.program)).status == OPTIMAL:
-        return found.value
-    found = solve(other.program)
-    return -found.value if found.status == OPTIMAL else None
+    if other.regular and (value := settled_value(side.program, solve)) is not None:
+        return value
+    # A second try must not succeed merely because the dual hides the same loss of digits.
+    value = settled_value(other.program, solve, unit=0.0 if other.regular else 1.0)
+    return None if value is None else -value
 
 
 def _decide(state: Reduction, solve: Solve) -> tuple[float, Floats | None, Exposure | None]:
@@ -176,12 +176,15 @@ def _decide(state: Reduction, solve: Solve) -> tuple[float, Floats | None, Expos
     What is thin in one set of units need not be in another. The first are those of the data, and
     the next those of the point that came nearest.
     """
-    for _ in range(3):
-        system = Alternative(state.program)
-        if (trial := system.deepest(solve)) is None:
-            break
-        if (point := system.interior_point(trial)) is not None:
+    for attempt in range(3):
+        system, first = Alternative(state.program), not (attempt or state.steps)
+        trial = system.deepest(solve)
+        if trial is not None and (point := system.interior_point(trial)) is not None:
             return trial.depth, point, None
+        if first and (point := proved_interior(state.program, solve)) is not None:
+            return np.inf, point, None
+        if trial is None:
+            break
         if trial.depth < _CLEAR_DEPTH and (found := system.exposure(trial)) is not None:
             return 0.0, None, found
         if not trial.x[-1] > 0:
