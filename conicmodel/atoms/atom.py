@@ -102,6 +102,14 @@ class Atom(Expression):
         """
         raise NotImplementedError
 
+    def has_domain(self) -> bool:
+        """Return whether this kind of atom can restrict its arguments."""
+        return type(self).own_domain is not Expression.own_domain
+
+    def slope_at_zero(self) -> float | None:
+        """Return the slope at the edge, if this is smooth and convex in each entry ``x >= 0``."""
+        return None
+
     def options(self) -> dict[str, Any]:
         """Return the keyword arguments to print."""
         return {}

@@ -206,6 +206,10 @@ class XExp(Atom):
         """Require nonnegative entries."""
         return [] if self.args[0].is_constant() else [self.args[0] >= 0]
 
+    def slope_at_zero(self) -> float | None:
+        """Return one."""
+        return 1.0
+
     @np.errstate(over="ignore", invalid="ignore")
     def numeric(self, *values: Value) -> Value:
         """Return the products."""

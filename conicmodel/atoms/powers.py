@@ -80,6 +80,10 @@ class Power(Atom):
         (x,) = self.args
         return [] if self._is_even() or (self._takes_negatives() and x.is_constant()) else [x >= 0]
 
+    def slope_at_zero(self) -> float | None:
+        """Return zero for a convex power whose domain ends there."""
+        return 0.0 if self.exponent > 1 and not self._is_even() else None
+
     def numeric(self, *values: Value) -> Value:
         """Return the powers, or NaN where there is none."""
         x = values[0] if self._takes_negatives() else self.nonnegative(values[0])

@@ -13,12 +13,14 @@ from conicmodel.arrays import Floats
 from conicmodel.atoms.atom import Atom
 from conicmodel.atoms.quadratic import Quadratic, Squares
 from conicmodel.compiler.recognition import Recognised
+from conicmodel.compiler.recognition.centring import centred_function, centred_inequalities
 from conicmodel.expressions import Expression
 from conicmodel.expressions.analysis import CONSTANT, CONVEX, DATA, FIXED, PLAIN
 from conicmodel.expressions.comparisons import Inequality
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import dense
 from conicmodel.expressions.leaves import Variable
+from conicmodel.expressions.objective import Minimize
 from conicmodel.expressions.second_order import SOC
 from conicmodel.expressions.traversal import Evaluator, rewrite, walk
 
@@ -61,6 +63,8 @@ class ConicModel:
         The stand-ins that the objective holds for sums of squares, with nonnegative weights.
     reusable : bool
         Whether the model is right for all values of the parameters, and not just the present ones.
+    confined : dict
+        The atoms that have a domain, on affine arguments, with the constraints of their forms.
     """
 
     objective: Expression
@@ -70,6 +74,7 @@ class ConicModel:
     constraints: list[Lowered] = field(default_factory=list)
     squares: dict[Variable, Squares] = field(default_factory=dict)
     reusable: bool = True
+    confined: dict[Atom, list[Lowered]] = field(default_factory=dict)
 
 
 def lower(source: Recognised, variables: list[Variable], quadratic: bool = False) -> ConicModel:
@@ -77,13 +82,26 @@ def lower(source: Recognised, variables: list[Variable], quadratic: bool = False
     objective, constraints = source.objective, source.constraints
     cost = objective.expr if objective.sense > 0 else -objective.expr
     model = ConicModel(cost, objective.sense, variables, source, reusable=source.reusable)
+    centred = {}
+    if quadratic or source.findings or source.replaced:  # else the standard form is as written
+        cost = centred_function(cost, reading=not source.reusable)
+        centred = centred_inequalities(constraints, reading=not source.reusable)
     lowering = _Lowering(model)
     model.objective = lowering.affine(lowering.without_squares(cost) if quadratic else cost)
     for constraint in dict.fromkeys(
         [*constraints, *(c for x in variables for c in x.own_domain())]
     ):
-        lowering.add_own(constraint)
+        lowering.add_own(constraint, centred.get(constraint, constraint))
     return model
+
+
+def lower_alone(atom: Atom) -> tuple[Variable, Expression, list[Constraint]]:
+    """Return a stand-in for an atom's only argument, and the atom's value and constraints on it."""
+    x = Variable(atom.args[0].shape, nonneg=atom.args[0].is_nonneg())
+    cost = Minimize(0)
+    model = ConicModel(cost.expr, 1.0, [x], Recognised(cost, []))
+    value = _Lowering(model).affine(atom.with_args(x))
+    return x, value, [lowered.constraint for lowered in model.constraints]
 
 
 def _is_plain(node: Expression) -> int:
@@ -124,9 +142,9 @@ class _Lowering:
         self.origin: Constraint | None = None
         self.done: dict[Expression, Expression] = {x: x for x in model.variables}
 
-    def add_own(self, constraint: Constraint) -> None:
-        """Add a constraint that is owed a multiplier."""
-        self.origin = constraint
+    def add_own(self, origin: Constraint, constraint: Constraint) -> None:
+        """Add a constraint that is owed a multiplier, in a form that has the same one."""
+        self.origin = origin
         if type(constraint) is Inequality and not constraint.expr.flags & PLAIN:
             self._add(
                 *self._as_norm_bound(constraint) or (self._with_sized_squares(constraint), 1.0)
@@ -164,6 +182,7 @@ class _Lowering:
 
     def _expand(self, node: Expression) -> Expression:
         needed: Sequence[Constraint] = ()
+        written, start = node, len(self.model.constraints)
         if isinstance(node, Variable):  # an auxiliary one, since the user's are done already
             needed = node.own_domain()
         elif isinstance(node, Atom) and not node.flags & CONSTANT:
@@ -173,6 +192,8 @@ class _Lowering:
         self.done[node] = node
         for constraint in needed:
             self._add(constraint)
+        if isinstance(written, Atom) and not written.flags & CONSTANT and written.has_domain():
+            self.model.confined[written] = self.model.constraints[start:]
         return node
 
     def _with_sized_squares(self, constraint: Inequality) -> Constraint:

@@ -8,12 +8,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Sparse, entry_rows
 from conicmodel.compiler.assemble import Assembly
+from conicmodel.compiler.domains import with_shares_of_domains
 from conicmodel.compiler.lower import Lowered
 from conicmodel.errors import DataError, SolverError
 from conicmodel.expressions import Expression
+from conicmodel.expressions.comparisons import Comparison
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import Value, dense
 from conicmodel.expressions.leaves import Parameter, Variable
@@ -21,6 +24,7 @@ from conicmodel.expressions.objective import Objective
 from conicmodel.expressions.traversal import Evaluator
 from conicmodel.program import ConicSolution, Residuals, SolverStats
 from conicmodel.program.solution import OPTIMAL, SOLVER_ERROR, USER_LIMIT
+from conicmodel.solvers.reduction import partial_multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +97,15 @@ def recover(
     multipliers = dict.fromkeys(
         c.origin for c in assembly.model.constraints if c.origin is not None
     )
-    if found.y is not None and found.z is not None:
-        multipliers = assembly.multipliers(found.y, found.z)
+    y, z, has_point = found.y, found.z, found.x is not None and found.ray is None
+    if y is not None and z is not None:
+        multipliers = assembly.multipliers(y, z)
+    elif has_point and found.reduction is not None:
+        y, z = partial_multipliers(assembly.program, found.reduction)
+        multipliers = _that_exist(assembly, y, z)
+    if has_point and y is not None and z is not None:
+        weights = _exact_weights(assembly, y, z)
+        multipliers = with_shares_of_domains(assembly.model, multipliers, weights)
     multipliers = assembly.model.source.multipliers(multipliers, Evaluator(values))
     ray = {} if found.ray is None else assembly.values(found.ray)
     optimum = assembly.model.sense * float(found.value) + 0.0
@@ -102,6 +113,35 @@ def recover(
         # Short of an optimum, auxiliary variables need not equal the atoms that they stand for.
         optimum = float(Evaluator(values)(objective.expr).sum())
     return Solution(found.status, optimum, found.residuals, found.stats, values, multipliers, ray)
+
+
+def _that_exist(assembly: Assembly, y: Floats, z: Floats) -> dict[Constraint, Any]:
+    """Return the multipliers, with None for a constraint that has NaN in any of its rows.
+
+    A written cone that has none takes with it the constraints on its own entries: their terms in
+    the Lagrangian would have nothing to balance them.
+    """
+    lowered, source, _ = assembly.sources()
+    rows = abs(sp.vstack([assembly.program.A, assembly.program.B], format="csr"))[: source.size]
+    missing = np.isnan(np.append(y, z))[: source.size]
+    is_cone = np.array([f is not None and not isinstance(c, Comparison) for c, _, f in lowered])
+    missing |= rows @ (1.0 * (missing & is_cone[source]) @ rows) > 0
+    without = [lowered[k] for k in np.unique(source[missing])]
+    return assembly.multipliers(y, z) | {
+        origin: None for _, origin, factor in without if origin is not None and factor is not None
+    }
+
+
+def _exact_weights(assembly: Assembly, y: Floats, z: Floats) -> Iterator[tuple[Lowered, Floats]]:
+    """Yield `weights_by_constraint`, with zero for the value of an atom that has no weight.
+
+    Its variable costs nothing and stands in one row, whose multiplier can only be noise.
+    """
+    program = assembly.program
+    matrices = [M for M in (program.A, program.B, program.P) if M is not None]
+    uses = sum(np.bincount(M.indices, minlength=program.c.size) for M in matrices)
+    idle = (uses == 1) & (program.c == 0)
+    yield from weights_by_constraint(assembly, np.where(abs(program.A) @ idle > 0, 0.0, y), z)
 
 
 def publish(solution: Solution) -> None:

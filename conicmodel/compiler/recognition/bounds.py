@@ -15,6 +15,8 @@ from conicmodel.compiler.recognition.facts import Facts
 from conicmodel.compiler.recognition.linear import total
 from conicmodel.compiler.recognition.patterns import Monomial, mean_of, monomial, roots, summands
 from conicmodel.expressions import Expression
+from conicmodel.expressions.analysis import FIXED
+from conicmodel.expressions.comparisons import Inequality
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import dense
 from conicmodel.expressions.leaves import Variable
@@ -42,6 +44,19 @@ class Replacement:
     constraints: list[Constraint]
     name: str = ""
     convert: Callable[[Any, Values], Any] | None = None
+
+
+def without_parameters(inequality: Inequality) -> tuple[Expression, Expression | None]:
+    """Return ``excess, room`` for ``excess <= room``, where None is zero.
+
+    The room is a side that has parameters and needs no rewrite, so that their values stay unread.
+    """
+    left, right = inequality.args
+    if right.is_concave() and not right.flags & FIXED:
+        return left, right
+    if left.is_convex() and not left.flags & FIXED:
+        return -right, -left
+    return inequality.expr, None
 
 
 def product_bound(excess: Expression, facts: Facts) -> Replacement | None:

@@ -34,11 +34,12 @@ class SumsOfSquares(NamedTuple):
 
 
 def sums_of_squares(
-    left: Sparse, right: Sparse, owners: Ints, count: int, rounding: float
+    left: Sparse, right: Sparse, owners: Ints, count: int, rounding: float, snap: bool = True
 ) -> SumsOfSquares | None:
     """Regroup `count` sums of products of rows, whose last column is constant; None if all fail.
 
-    Product k, of ``left[k]`` and ``right[k]``, is a term of sum ``owners[k]``.
+    Product k, of ``left[k]`` and ``right[k]``, is a term of sum ``owners[k]``. If `snap`, a
+    constant that is left over counts as zero where rounding could explain it.
     """
 
     def by_sum(values: Floats, groups: Ints) -> Floats:
@@ -69,7 +70,7 @@ def sums_of_squares(
     slope[abs(slope) < noise[block] * (push + abs(half))] = 0.0
     constant -= by_sum(offset * pull, block)
     deficit = noise * np.clip(by_sum(abs(offset) * push, block), reach, _MOST_GROWTH * reach)
-    constant[(-deficit < constant) & (constant < 4 * EPSILON * reach)] = 0.0
+    constant[snap & (-deficit < constant) & (constant < 4 * EPSILON * reach)] = 0.0
     rest = sp.hstack(
         [scatter(2 * slope, block, column, (count, width - 1)), _column(constant)], "csr"
     )

@@ -34,6 +34,7 @@ from conicmodel.expressions.structure import LinearMap, Select, Written
 Sides: TypeAlias = tuple[Expression, Expression]
 
 _LONG = 16  # coefficients, above which a square is multiplied out only as a last resort
+_CANCELLED = 1e-3  # the share of a constant that may be left, for completing a square to pay
 
 
 class Expansion:
@@ -47,7 +48,7 @@ class Expansion:
         The terms to open, as `expand` finds them.
     """
 
-    def __init__(self, root: Expression, products: dict[Expression, _Product]) -> None:
+    def __init__(self, root: Expression, products: dict[Expression, Product]) -> None:
         self.shape, self.size, self.rounding = root.shape, root.size, rounding_of(root)
         factors = list(dict.fromkeys(x for p in products.values() for x in (p.left, p.right)))
         first = dict(zip(factors, np.cumsum([root.size, *(x.size for x in factors)]), strict=False))
@@ -77,16 +78,20 @@ class Expansion:
     def regrouped(self) -> Expression | None:
         """Return the expression as plus or minus sums of squares, and a rest."""
         for sign in (1.0, -1.0):
-            for roots, owners, rest, refused in self._attempts(sign, whole=False):
-                if refused.any():
+            for sums in self._attempts(sign, whole=False):
+                if sums.refused.any():
                     continue
-                result = self.linear.expression(rest, self.shape)
-                if len(owners):
-                    vector = self.linear.expression(roots, owners.shape)
-                    result += _sums(vector, owners, self.shape)
-                if result.is_convex():
+                if (result := self.expression(sums)).is_convex():
                     return result if sign > 0 else -result
         return None
+
+    def expression(self, sums: SumsOfSquares) -> Expression:
+        """Return the expression that some sums of squares, and their rest, stand for."""
+        result = self.linear.expression(sums.rest, self.shape)
+        if len(sums.owners):
+            vector = self.linear.expression(sums.roots, sums.owners.shape)
+            result += _sums(vector, sums.owners, self.shape)
+        return result
 
     def bounds(self, shapes: Sequence[Shape]) -> dict[int, Sides]:
         """Write consecutive parts of a vector as sums of squares less an affine bound.
@@ -94,24 +99,45 @@ class Expansion:
         Each part is regrouped as it would be alone. Those that are not convex are left out.
         """
         found: dict[int, Sides] = {}
-        cuts = np.cumsum([0, *map(math.prod, shapes)])
-        for roots, owners, rest, refused in self._attempts(1.0, whole=False):
-            order = np.argsort(owners, kind="stable")
-            owners, vector = owners[order], self.linear.expression(roots[order], owners.shape)
-            limit, (slopes, level) = self.linear.expression(-rest, self.shape), split(-rest)
-            varies, firsts = abs(slopes).sum(axis=1) > 0, owners.searchsorted(cuts)
-            for k, shape in enumerate(shapes):
-                own, rows = np.arange(*cuts[k : k + 2]), np.arange(*firsts[k : k + 2])
-                if k in found or refused[own].any() or not len(rows):
-                    continue
-                squares = _sums(Select(vector, rows, Written("")), owners[rows] - cuts[k], shape)
-                if varies[own].any():
-                    found[k] = squares, Select(limit, own.reshape(shape), Written(""))
-                else:  # a constant bound on squares lowers best
-                    found[k] = squares, Constant(level[own].reshape(shape))
-            if not refused.any():
+        for sums in self._attempts(1.0, whole=False):
+            found |= self.sides(sums, shapes, [k for k in range(len(shapes)) if k not in found])
+            if not sums.refused.any():
                 break
         return found
+
+    def sides(
+        self, sums: SumsOfSquares, shapes: Sequence[Shape], wanted: Sequence[int]
+    ) -> dict[int, Sides]:
+        """Return the squares and the bound of the `wanted` parts, but for those refused."""
+        roots, owners, rest, refused = sums
+        cuts, order = np.cumsum([0, *map(math.prod, shapes)]), np.argsort(owners, kind="stable")
+        owners, vector = owners[order], self.linear.expression(roots[order], owners.shape)
+        limit, (slopes, level) = self.linear.expression(-rest, self.shape), split(-rest)
+        varies, firsts = abs(slopes).sum(axis=1) > 0, owners.searchsorted(cuts)
+        found: dict[int, Sides] = {}
+        for k in wanted:
+            own, rows = np.arange(*cuts[k : k + 2]), np.arange(*firsts[k : k + 2])
+            if refused[own].any() or not len(rows):
+                continue
+            squares = _sums(Select(vector, rows, Written("")), owners[rows] - cuts[k], shapes[k])
+            if varies[own].any():
+                found[k] = squares, Select(limit, own.reshape(shapes[k]), Written(""))
+            else:  # a constant bound on squares lowers best
+                found[k] = squares, Constant(level[own].reshape(shapes[k]))
+        return found
+
+    def centred(self) -> tuple[SumsOfSquares, Mask] | None:
+        """Complete the squares with the rest, and say in which entries its constant cancels.
+
+        A square whose own constant exceeds that of the rest has its centre already, and is kept.
+        """
+        constant, scales = split(self.rest)[1], self.weights * self.ratios
+        kept = (scales > 0) & (scales * split(self.right)[1] ** 2 > abs(constant[self.owners]))
+        found = self._multiplied_out(~kept, self.weights, self.rest, whole=True, snap=False)
+        if found is None:
+            return None
+        cancels = _CANCELLED * constant > abs(split(found.rest)[1])
+        return self._with_kept(found, kept, scales), cancels
 
     def roots(self) -> Expression | None:
         """Return the vectors, along a new last axis, whose squared lengths are the entries."""
@@ -162,13 +188,16 @@ class Expansion:
             if tried != (tried := int(kept.sum())):
                 found = self._multiplied_out(~kept, weights, rest, whole)
                 if found is not None:
-                    roots = sp.diags_array(np.sqrt(scales[kept])) @ self.right[kept]
-                    owners = np.append(self.owners[kept], found.owners)
-                    roots = sp.vstack([roots, found.roots], "csr")
-                    yield found._replace(roots=roots, owners=owners)
+                    yield self._with_kept(found, kept, scales)
+
+    def _with_kept(self, found: SumsOfSquares, kept: Mask, scales: Floats) -> SumsOfSquares:
+        """Add the products that were kept, each `scales` times the square of its right factor."""
+        roots = sp.diags_array(np.sqrt(scales[kept])) @ self.right[kept]
+        owners = np.append(self.owners[kept], found.owners)
+        return found._replace(roots=sp.vstack([roots, found.roots], "csr"), owners=owners)
 
     def _multiplied_out(
-        self, chosen: Mask, weights: Floats, rest: Sparse, whole: bool
+        self, chosen: Mask, weights: Floats, rest: Sparse, whole: bool, snap: bool = True
     ) -> SumsOfSquares | None:
         """Factor some products, with the `rest` as well if `whole`, and complete the squares."""
         if not chosen.any():
@@ -179,17 +208,17 @@ class Expansion:
             ones = scatter(1.0, counting(self.size), np.full(self.size, width - 1), rest.shape)
             left, right = sp.vstack([left, rest], "csr"), sp.vstack([right, ones], "csr")
             owners, rest = np.append(owners, counting(self.size)), sp.csr_array(rest.shape)
-        found = sums_of_squares(left, right, owners, self.size, self.rounding)
+        found = sums_of_squares(left, right, owners, self.size, self.rounding, snap)
         return None if found is None else found._replace(rest=rest + found.rest)
 
 
-class _Product(NamedTuple):
+class Product(NamedTuple):
     """The two factors of a term, whose entries are `sign` times sums of products of theirs."""
 
     left: Expression
     right: Expression
     sign: float = 1.0
-    groups: Ints | None = None  # for each entry, those of both factors; else the term is a Product
+    groups: Ints | None = None  # for each entry, those of both factors; else the term is a product
 
     def pairs(self, term: Expression, entries: Ints) -> tuple[Ints, Ints]:
         """Return, with a row for each of some entries, the entries of each factor in its sum."""
@@ -216,7 +245,7 @@ def expand(root: Expression, facts: Facts) -> Expansion | None:
         return None
     facts.read(root)
     for term in terms:
-        if (product := _product(term)) is not None:
+        if (product := as_product(term)) is not None:
             products[term] = product
         elif not term.is_dcp():
             return None
@@ -224,26 +253,34 @@ def expand(root: Expression, facts: Facts) -> Expansion | None:
 
 
 def quadratic_bounds(excesses: Sequence[Expression], facts: Facts) -> dict[Expression, Sides]:
-    """Write ``excess <= 0`` as squares below a bound, for each excess that is a convex quadratic.
+    """Write ``excess <= 0`` as squares below a bound, for each convex quadratic excess."""
+    products: dict[Expression, dict[Expression, Product]] = {}
+    for excess in excesses:
+        facts.read(excess)
+        terms = linear_terms(excess)
+        own = {t: p for t in terms if (p := as_product(t)) is not None and p.left.is_affine()}
+        if excess.size and 0 < len(own) == len(terms):
+            products[excess] = own
+    found: dict[Expression, Sides] = {}
+    for group, expansion in shared_expansions(products):
+        found |= {group[k]: s for k, s in expansion.bounds([x.shape for x in group]).items()}
+    return found
+
+
+def shared_expansions(
+    products: dict[Expression, dict[Expression, Product]],
+) -> Iterator[tuple[list[Expression], Expansion]]:
+    """Yield groups of expressions, given the terms to open, with their expansion end to end.
 
     An expansion has a fixed cost far above that of a small quadratic, so they share one. Only data
     of one precision goes together, since that sets the tolerance.
     """
     groups: defaultdict[float, list[Expression]] = defaultdict(list)
-    products: dict[Expression, dict[Expression, _Product]] = {}
-    for excess in excesses:
-        facts.read(excess)
-        terms = linear_terms(excess)
-        own = {t: p for t in terms if (p := _product(t)) is not None and p.left.is_affine()}
-        if excess.size and 0 < len(own) == len(terms):
-            products[excess] = own
-            groups[rounding_of(excess)].append(excess)
-    found: dict[Expression, Sides] = {}
+    for x in products:
+        groups[rounding_of(x)].append(x)
     for group in groups.values():
         root = hstack([x if x.ndim <= 1 else reshape(x, x.size, "C") for x in group])
-        expansion = Expansion(root, {t: p for x in group for t, p in products[x].items()})
-        found |= {group[k]: s for k, s in expansion.bounds([x.shape for x in group]).items()}
-    return found
+        yield group, Expansion(root, {t: p for x in group for t, p in products[x].items()})
 
 
 def _sums(vector: Expression, owners: Ints, shape: Shape) -> Expression:
@@ -254,17 +291,18 @@ def _sums(vector: Expression, owners: Ints, shape: Shape) -> Expression:
     return LinearMap(Square(vector), sums, shape, Written("sum"))
 
 
-def _product(term: Expression) -> _Product | None:
+def as_product(term: Expression, factoring: bool = True) -> Product | None:
+    """Return a quadratic term's factors. Unless `factoring`, a matrix stays exactly as it is."""
     if type(term) in (Multiply, MatMul):
         left, right = term.args
-        return _Product(left, right) if left.is_affine() and right.is_affine() else None
-    if isinstance(term, QuadForm) and not term.convexity():
+        return Product(left, right) if left.is_affine() and right.is_affine() else None
+    if isinstance(term, QuadForm) and not (factoring and term.convexity()):
         x, P = term.args
-        return _Product(x, P @ x, 1.0, grid((1, x.size))) if x.is_affine() else None
+        return Product(x, P @ x, 1.0, grid((1, x.size))) if x.is_affine() else None
     if isinstance(term, Quadratic) and term.is_dcp():
         root, axis, _ = term.squares(*term.args)
         sign = 1.0 if term.convexity() & CONVEX else -1.0
-        return _Product(root, root, sign, fibres(root.shape, axis)) if root.is_dcp() else None
+        return Product(root, root, sign, fibres(root.shape, axis)) if root.is_dcp() else None
     return None
 
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from conicmodel.atoms.atom import Atom, spread
 from conicmodel.compiler import dcp
-from conicmodel.compiler.recognition.bounds import Replacement, product_bound
+from conicmodel.compiler.recognition.bounds import Replacement, product_bound, without_parameters
 from conicmodel.compiler.recognition.expansion import quadratic_bounds
 from conicmodel.compiler.recognition.facts import Facts, MissingValueError
 from conicmodel.compiler.recognition.rules import QUADRATIC, RULES, Rule
 from conicmodel.errors import DCPError
 from conicmodel.expressions import Expression
-from conicmodel.expressions.analysis import AFFINE, FIXED
+from conicmodel.expressions.analysis import AFFINE
 from conicmodel.expressions.arithmetic import Add, Divide
 from conicmodel.expressions.comparisons import Comparison, Inequality
 from conicmodel.expressions.constraint import Constraint
@@ -132,19 +132,6 @@ def recognise_function(x: Expression, user: str) -> Expression:
     return result
 
 
-def _without_parameters(inequality: Inequality) -> tuple[Expression, Expression | None]:
-    """Return ``excess, room`` for ``excess <= room``, where None is zero.
-
-    The room is a side that has parameters and needs no rewrite, so that their values stay unread.
-    """
-    left, right = inequality.args
-    if right.is_concave() and not right.flags & FIXED:
-        return left, right
-    if left.is_convex() and not left.flags & FIXED:
-        return -right, -left
-    return inequality.expr, None
-
-
 class _Rewriter:
     """Applies the rules from the leaves up, once to each node of unknown curvature."""
 
@@ -183,7 +170,7 @@ class _Rewriter:
 
     def _together(self, twins: dict[Constraint, Inequality]) -> dict[Constraint, Replacement]:
         """Recognise the convex quadratic ones among many inequalities at once."""
-        parts = {written: _without_parameters(twin) for written, twin in twins.items()}
+        parts = {written: without_parameters(twin) for written, twin in twins.items()}
         bounds = quadratic_bounds([excess for excess, _ in parts.values()], self.facts)
         found = {}
         for written, (excess, room) in parts.items():

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
-from conicmodel.arrays import Floats, largest
+from conicmodel.arrays import Floats, Ints, Mask, entry_rows, group_maxima, largest
+from conicmodel.cones import ExponentialCone
 from conicmodel.program import ConicProgram, ConicSolution
 from conicmodel.program.check import INACCURATE, checker_for
-from conicmodel.program.faces import Restriction, is_reducing, restrict
-from conicmodel.program.program import cones_of
+from conicmodel.program.faces import ROUNDING, Restriction, is_reducing, replay, restrict
+from conicmodel.program.program import cones_of, system_of
 from conicmodel.program.solution import INFEASIBLE, OPTIMAL, Reduction, ReductionStep
+from conicmodel.solvers.protocol import Settings
 from conicmodel.solvers.reduction.semidefinite_rows import semidefinite_rows
 from conicmodel.solvers.reduction.tight_rows import tight_rows
 
@@ -60,12 +64,11 @@ def restore(
         return bare
     if found.status not in (OPTIMAL, INFEASIBLE):
         tol = max(tol, INACCURATE)
-    checker, before = checker_for(program), [program, *(link.program for link in chain[:-1])]
-    for z in _choices(chain[-1].program, found.z, program.b.size):
-        u: Floats | None = np.append(z, found.y)
-        for earlier, step, link in reversed(list(zip(before, steps, chain, strict=True))):
-            u = None if u is None else _into_dual_cone(earlier, link.lift @ u, step, tol)
-        if u is None:
+    checker = checker_for(program)
+    # A longer step brings the multipliers further into the cone, but magnifies their other errors.
+    for z, margin in product(_choices(chain[-1].program, found.z, program.b.size), (tol, ROUNDING)):
+        u, missing = _lifted(program, steps, chain, np.append(z, found.y), margin)
+        if missing.any():
             continue
         y, z = u[program.b.size :], u[: program.b.size]
         if found.x is None:
@@ -75,6 +78,37 @@ def restore(
         if error <= tol:
             return replace(bare, y=y, z=z)
     return bare
+
+
+def partial_multipliers(program: ConicProgram, reduction: Reduction) -> tuple[Floats, Floats]:
+    """Return the multipliers ``y, z`` that a reduced optimum gives, with NaN where it gives none.
+
+    The steps hold whatever the constants of the rows that they do not draw on. So the multipliers
+    of those rows are the rates at which the value changes, even if other rows have none.
+    """
+    (steps, y, z), k = reduction, program.b.size
+    best = np.full(k + program.a.size, np.nan)
+    if y is not None and z is not None and (chain := replay(program, steps)):
+        for choice in _choices(chain[-1].program, z, k):
+            u, missing = _lifted(program, steps, chain, np.append(choice, y), Settings.tol)
+            if missing.sum() < np.isnan(best).sum():
+                best = np.where(missing, np.nan, u)
+    return best[k:], best[:k]
+
+
+def _lifted(
+    program: ConicProgram,
+    steps: Sequence[ReductionStep],
+    chain: list[Restriction],
+    u: Floats,
+    tol: float,
+) -> tuple[Floats, Mask]:
+    """Return multipliers ``(z, y)`` on the original's rows, and the rows for which that fails."""
+    before, missing = [program, *(link.program for link in chain[:-1])], np.zeros(u.size, bool)
+    for earlier, step, link in reversed(list(zip(before, steps, chain, strict=True))):
+        missing = abs(link.lift) @ missing.astype(float) > 0
+        u, missing = _into_dual_cone(earlier, link.lift @ u, missing, step, tol)
+    return u, missing
 
 
 def _choices(reduced: ConicProgram, z: Floats, own: int) -> Iterator[Floats]:
@@ -91,16 +125,57 @@ def _choices(reduced: ConicProgram, z: Floats, own: int) -> Iterator[Floats]:
 
 
 def _into_dual_cone(
-    program: ConicProgram, u: Floats, step: ReductionStep, tol: float
-) -> Floats | None:
-    """Step along a certificate, which changes neither the dual equations nor the dual value."""
-    cones, y = cones_of(program), u[program.b.size :]
+    program: ConicProgram, u: Floats, missing: Mask, step: ReductionStep, tol: float
+) -> tuple[Floats, Mask]:
+    """Step along a certificate, which changes neither the dual equations nor the dual value.
+
+    Each of its independent parts takes a step of its own. The rows of a part are `missing` if
+    some were before, or if no step is long enough.
+    """
+    cones, k, direction = cones_of(program), program.b.size, np.append(step.z, step.y)
     moved = np.bincount(cones.groups, step.y != 0)[cones.groups] > 0
-    natural = checker_for(program).units[2][program.b.size :]  # for multipliers that are only noise
-    size = max(largest(y[moved]), min(natural[moved].min(), largest(u)))
-    sizes, unit = np.full(y.size, size), size / abs(step.y[step.y != 0]).min()
+    parts = _parts(program, np.append(step.z != 0, moved))
+
+    def most(values: Floats, among: Mask) -> Floats:
+        """Return, for each row, the largest of its part's values in some cone rows."""
+        return group_maxima(values[among], parts[k:][among], parts.max() + 1)[parts]
+
+    natural = checker_for(program).units[2][k:]  # for multipliers that are only noise
+    size = np.maximum(most(abs(u[k:]), moved), np.minimum(-most(-natural, moved), largest(u)))
+    unit = size / -most(-abs(step.y), step.y != 0)
+    pending, lengths = unit > 0, np.zeros(u.size)
     for stride in _STRIDES:
-        outside = cones.excess(moved * (y + stride * unit * step.y), sizes, dual=True)
-        if (abs(outside) <= tol * sizes).all():
-            return u + stride * unit * np.append(step.z, step.y)
-    return None
+        lengths[pending] = stride * unit[pending]
+        y = moved * (u + lengths * direction)[k:]
+        outside = cones.excess(y, size[k:], dual=True)
+        pending &= most(np.where(abs(outside) <= tol * size[k:], 0.0, 1.0), moved) > 0
+        if not pending.any():
+            break
+    u = u + lengths * direction
+    pending[k:] |= moved & _only_approached(program, u[k:], size[k:])
+    return u, np.isin(parts, parts[pending | missing])
+
+
+def _only_approached(program: ConicProgram, y: Floats, sizes: Floats) -> Mask:
+    """Return the middle rows of exponential cones whose multiplier would have to be infinite.
+
+    That is so if the first entry has a multiplier and the last has none, as for ``entr(x)`` at
+    zero. A short step then comes within rounding of the dual cone all the same, which will do only
+    for a row that is constant.
+    """
+    found, noise = np.zeros(y.size, dtype=bool), np.sqrt(Settings.tol)
+    if (rows := cones_of(program).batches.get(ExponentialCone())) is not None:
+        first, middle, last = rows.T
+        found[middle] = (-y[first] > Settings.tol * sizes[first]) & (y[last] < noise * -y[first])
+    return found & (np.diff(program.A.indptr) > 0)
+
+
+def _parts(program: ConicProgram, used: Mask) -> Ints:
+    """Label the rows alike that a cone joins, or that are `used` and share a variable."""
+    G, k = system_of(program)[0], program.b.size
+    groups, rows = np.append(np.arange(k), k + cones_of(program).groups), entry_rows(G)
+    links = used[rows]
+    ends = groups[rows[links]], used.size + G.indices[links]
+    graph = sp.coo_array((np.ones(links.sum()), ends), shape=(sum(G.shape),) * 2)
+    labels: Ints = connected_components(graph, directed=False)[1]
+    return labels[groups]
