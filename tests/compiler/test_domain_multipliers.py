@@ -76,6 +76,12 @@ def test_attributes_and_sums_of_bounds():
         assert x.domain[0].dual_value == near([1, 1])
 
 
+def test_a_symmetric_variable_has_a_symmetric_multiplier():
+    S = cm.Variable((2, 2), symmetric=True)
+    solve(cm.sum(S**3 + S), [bound := S >= 0])
+    assert bound.dual_value == near(np.ones((2, 2)))
+
+
 def test_a_cubic_in_a_constraint():
     x = cm.Variable(2)
     solve(x[0] - 3 * x[1], [cap := cm.sum(x * x * x) <= 1, bound := x >= 0, loose := x >= -1])

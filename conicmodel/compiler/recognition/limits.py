@@ -97,6 +97,7 @@ class Limits:
         np.fmax.at(self.least, (side, column), bounds)
         best = bounds == self.least[side, column]
         self.because[side[best], column[best]] = single[best]
+        self._tied = single[best], self.because[side[best], column[best]]
 
     def prove_nonneg(self, rows: Entries, sign: int) -> list[Constraint] | None:
         """Return the constraints by which ``sign * rows`` is nonnegative, if that can be shown."""
@@ -106,7 +107,13 @@ class Limits:
         return [self.sources[k] for k in np.unique(self.ends.searchsorted(proof.needed, "right"))]
 
     def multipliers(self, amounts: Floats) -> Iterator[tuple[Constraint, Floats]]:
-        """Yield what an amount on each of the rows adds to the multipliers of the constraints."""
+        """Yield what an amount on each of the rows adds to the multipliers of the constraints.
+
+        Rows that state the same bound, as mirrored entries of a symmetric matrix do, share alike.
+        """
+        (tied, chosen), amounts = self._tied, amounts.copy()
+        each = (amounts * self._lengths)[chosen] / np.bincount(chosen)[chosen]
+        amounts[tied] = each / self._lengths[tied]
         for k in np.unique(self.ends.searchsorted(np.flatnonzero(amounts), "right")):
             constraint, own = self.sources[k], amounts[self.ends[k - 1] if k else 0 : self.ends[k]]
             if type(constraint) is PSD:
