@@ -68,7 +68,7 @@ def test_blas_is_restored_by_a_solve_that_did_not_begin_first():
 
 
 def test_an_old_certificate_does_not_show_its_parameters_to_other_threads(monkeypatch):
-    m, seen, compile_ = Floor(), [], Compiler.compile
+    m, seen, compile_ = Floor(), [], Compiler.compile_to_solve
     m.problem.solve()
     m.level.value = 9
 
@@ -77,7 +77,7 @@ def test_an_old_certificate_does_not_show_its_parameters_to_other_threads(monkey
             seen.append(pool.submit(lambda: m.level.value).result())
         return compile_(self, quadratic)
 
-    monkeypatch.setattr(Compiler, "compile", watched)
+    monkeypatch.setattr(Compiler, "compile_to_solve", watched)
     assert m.problem.certificate.binding == [m.floor]
     assert seen == [9]
 

@@ -20,6 +20,7 @@ from conicmodel.expressions.comparisons import Equality, Inequality
 from conicmodel.expressions.constraint import Constraint, Packing, Rows
 from conicmodel.expressions.leaves import Variable
 from conicmodel.program import ConicProgram
+from conicmodel.program.rotation import Restatement
 
 
 class _Group(NamedTuple):
@@ -70,6 +71,20 @@ class Assembly:
         first = accumulate((x.width for x in model.variables), initial=0)
         packed = [(_Group(model.constraints, starts), Packing(program.K, to_cones, to_zero))]
         return cls(program, model, dict(zip(model.variables, first, strict=False)), packed)
+
+    def restated(self, restatement: Restatement) -> Assembly:
+        """Return the assembly whose program has each cone in other coordinates."""
+        program, T = restatement
+        if T is None:
+            return self
+        packed, row, number = [], 0, 0
+        for group, (cones, to_cones, to_zero) in self._packed:
+            if to_cones is not None:
+                rows = slice(row, row := row + to_cones.shape[0])
+                to_cones = (T[rows, rows] @ to_cones).sorted_indices()
+                cones = program.K[number : (number := number + len(cones))]
+            packed.append((group, Packing(cones, to_cones, to_zero)))
+        return Assembly(program, self.model, self.columns, packed)
 
     def values(self, x: Floats) -> dict[Variable, Floats]:
         """Return a point or a direction on the user's variables."""

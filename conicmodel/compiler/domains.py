@@ -77,7 +77,9 @@ class _ExponentialLegs(_Legs):
     def needed(self, movable: Mask, zero: Mask) -> Floats:
         """Lower each in turn to the edge of the dual cone, ``w >= price * exp(-v / price - 1)``."""
         (v, w), price = self.held, self.price
-        least = np.where(price > 0, np.maximum(price * (np.log(price / w) - 1), 0.0), 0.0)
+        least = np.where(
+            price > 0, np.maximum(price * (np.log(price / np.maximum(w, 1e-300)) - 1), 0.0), 0.0
+        )
         v = np.where(movable[0], np.fmin(v, least), v)
         return np.array([v, np.where(zero[0] | (price == 0), 0.0, price * np.exp(-v / price - 1))])
 

@@ -18,6 +18,7 @@ from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.traversal import walk
 from conicmodel.program import ConicProgram
+from conicmodel.program.rotation import in_lorentz_cones
 
 _MOST_PARTS = 20  # constraints that are listed
 _MOST_ITEMS = 5  # findings, premises or kinds of cone in one list
@@ -71,7 +72,7 @@ def _cones(model: ConicModel, members: list[Lowered], objective: bool = False) -
     part = replace(model, constraints=members, variables=[Variable()])
     if not objective:
         part = replace(part, objective=Constant(0.0), squares={})
-    return _contents(Assembler(part).assemble().program)
+    return _contents(in_lorentz_cones(Assembler(part).assemble().program).program)
 
 
 def _contents(program: ConicProgram) -> str:

@@ -14,6 +14,7 @@ from conicmodel.errors import DataError, DCPError
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.leaves import Parameter, Variable
 from conicmodel.expressions.objective import Objective
+from conicmodel.program.rotation import in_lorentz_cones, in_rotated_cones
 
 
 class Compiler:
@@ -52,9 +53,18 @@ class Compiler:
         variables = sorted(self.variables, key=lambda x: x.id)
         return lower(source, variables, quadratic)
 
-    @np.errstate(all="ignore")  # what is not finite is reported with its place
     def compile(self, quadratic: bool) -> Assembly:
-        """Return the program for the present values of the parameters."""
+        """Return the public standard form, for the present values of the parameters."""
+        assembly = self._assemble(quadratic)
+        return assembly.restated(in_lorentz_cones(assembly.program))
+
+    def compile_to_solve(self, quadratic: bool) -> Assembly:
+        """Return the same program with its rotated cones in their own coordinates."""
+        assembly = self._assemble(quadratic)
+        return assembly.restated(in_rotated_cones(assembly.program))
+
+    @np.errstate(all="ignore")  # what is not finite is reported with its place
+    def _assemble(self, quadratic: bool) -> Assembly:
         # An assembler is out of the cache while in use, so a failure cannot leave it half updated.
         assembler = self._assemblers.pop(quadratic, None)
         if assembler is None:

@@ -5,12 +5,25 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from numbers import Integral
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from conicmodel.arrays import Floats, python_number
+from conicmodel.arrays import Floats, Ints, python_number
 from conicmodel.errors import DataError
+
+
+class Legs(NamedTuple):
+    """The changes of units that map a cone onto itself.
+
+    Some entries, the *legs*, may each be given any unit. The unit of entry ``i`` must then be
+    ``unit[first[i]] ** share[i] * unit[second[i]] ** (1 - share[i])``. A leg names itself twice.
+    The legs of a Lorentz cone are its head, and those of a PSD cone its diagonal.
+    """
+
+    first: Ints
+    second: Ints
+    share: Floats
 
 
 class Cone(ABC):
@@ -60,13 +73,19 @@ class Cone(ABC):
         """
         if not self.shares_units:
             return sizes
-        return np.broadcast_to(sizes.max(axis=-1, keepdims=True), sizes.shape)
+        first, second, share = self._legs()
+        legs = np.where(sizes > 0, sizes, sizes.max(axis=-1, keepdims=True))
+        return legs[..., first] ** share * legs[..., second] ** (1 - share)
 
     def excess(self, v: Floats, units: Floats) -> Floats:
-        """Return what to take from `v` to bring it into the cone, least in `balance`d units."""
-        units = np.where(units > 0, units, 1.0)
-        scaled = v / units
-        return units * (scaled - self.project(scaled))
+        """Return what to take from `v` to bring it into the cone, least in `balance`d units.
+
+        An entry of a curved cone whose unit is zero is taken whole.
+        """
+        if self.separable:
+            return v - self.project(v)
+        scaled = v / np.where(units > 0, units, np.inf)
+        return np.where(units > 0, units * self._outside(scaled), v)
 
     @classmethod
     def merged(cls, cones: Sequence[Self], counts: Sequence[int]) -> Self | None:
@@ -76,6 +95,15 @@ class Cone(ABC):
     def preimage(self) -> tuple[Cone, Floats] | None:
         """Return a more basic cone and a matrix that maps this one onto it, if there are such."""
         return None
+
+    def _outside(self, v: Floats) -> Floats:
+        """Return `v` less its projection."""
+        return v - self.project(v)
+
+    def _legs(self) -> Legs:
+        """Return the changes of units that leave the cone as it is. One factor always does."""
+        first = np.arange(self.size) if self.separable else np.zeros(self.size, dtype=np.intp)
+        return Legs(first, first, np.ones(self.size))
 
 
 def dimension(cone: Cone, value: object, least: int) -> int:

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from conicmodel.arrays import Floats, Mask
-from conicmodel.cones.base import Cone
+from conicmodel.cones.base import Cone, Legs
 from conicmodel.cones.nonsymmetric import DualCone, NonsymmetricCone, bisect, entries
 
 _FARTHEST_RAY = 1e17  # beyond this slope, a ray of the boundary is an axis to rounding
+# A new unit for z alone also adds a multiple of y to x, as in exp(x) = exp(a) * exp(x - a).
+_LEGS = Legs(np.array([1, 1, 2]), np.array([1, 1, 2]), np.ones(3))
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +63,9 @@ class ExponentialCone(NonsymmetricCone):
         longer = ((on_ray - on_face) * (on_ray + on_face)).sum(-1, keepdims=True) > 0
         return np.where(self.margin(v)[..., None] >= 0, v, np.where(longer, on_ray, on_face))
 
+    def _legs(self) -> Legs:
+        return _LEGS
+
     def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
         return [low[0], np.clip(high[2] / np.e, low[1], high[1]), high[2]]
 
@@ -72,6 +77,9 @@ class DualExponentialCone(DualCone):
     def preimage(self) -> tuple[Cone, Floats]:
         """Return the `ExponentialCone`, and the map to ``(u - v, -u, w)``."""
         return ExponentialCone(), np.array([[1.0, -1, 0], [-1, 0, 0], [0, 0, 1]])
+
+    def _legs(self) -> Legs:
+        return _LEGS
 
     def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
         return [np.clip(-high[2], low[0], high[0]), high[1], high[2]]

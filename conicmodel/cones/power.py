@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from conicmodel.arrays import Floats, Mask, python_number
-from conicmodel.cones.base import Cone
+from conicmodel.cones.base import Cone, Legs
 from conicmodel.cones.nonsymmetric import DualCone, NonsymmetricCone, bisect, entries
 from conicmodel.errors import DataError
 
@@ -38,6 +38,10 @@ class _WithExponent(NonsymmetricCone):
         cone = object.__new__(cls)
         object.__setattr__(cone, "alpha", alpha)
         return cone
+
+    def _legs(self) -> Legs:
+        share = np.multiply.outer(self.alpha, np.ones(3))
+        return Legs(np.array([0, 1, 0]), np.array([0, 1, 1]), share)
 
     def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
         return [high[0], high[1], np.clip(0.0, low[2], high[2])]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from conicmodel.arrays import Floats, Ints
-from conicmodel.cones.base import Cone
+from conicmodel.cones.base import Cone, Legs
 
 
 class ConeProduct:
@@ -21,8 +22,8 @@ class ConeProduct:
         For each distinct cone, an array whose rows are the row indices of its occurrences.
     groups : ndarray
         A number for each row, shared by the rows that one cone couples. They count up from zero.
-    unit_groups : ndarray
-        The same, for the rows that share their units.
+    pooled : ndarray
+        Which rows share their units with others of their cone.
     """
 
     def __init__(self, cones: Sequence[Cone]) -> None:
@@ -39,12 +40,30 @@ class ConeProduct:
             if cone.size
         }
         self._stacks = list(_stacks(self.batches))
-        self._pools = any(cone.shares_units for cone in self.batches)
-        self.groups = self._numbered(lambda cone: cone.separable)
-        alike = all(cone.separable != cone.shares_units for cone, _ in self._stacks)
-        self.unit_groups = (
-            self.groups if alike else self._numbered(lambda cone: not cone.shares_units)
-        )
+        opens_group, self.pooled = np.zeros((2, self.size), dtype=bool)
+        for cone, rows in self._stacks:
+            opens_group[rows if cone.separable else rows[:, 0]] = True
+            self.pooled[rows] = cone.shares_units
+        self.groups: Ints = np.cumsum(opens_group) - 1
+
+    @cached_property
+    def legs(self) -> Legs:
+        """The changes of units that map the product onto itself."""
+        first, second = np.empty((2, self.size), dtype=np.intp)
+        share = np.empty(self.size)
+        for cone, rows in self._stacks:
+            own = cone._legs()
+            first[rows], second[rows], share[rows] = rows[:, own[0]], rows[:, own[1]], own[2]
+        return Legs(first, second, share)
+
+    def rows_of(self, kind: type[Cone], entries: int) -> Ints:
+        """Return the first rows of each cone of a class that has so many, a line for each cone."""
+        found = [
+            rows[:, :entries]
+            for cone, rows in self._stacks
+            if isinstance(cone, kind) and cone.size >= entries
+        ]
+        return np.concatenate([np.empty((0, entries), dtype=np.intp), *found])
 
     def project(self, v: Floats) -> Floats:
         """Return the nearest point of the product."""
@@ -58,19 +77,13 @@ class ConeProduct:
 
     def balance(self, sizes: Floats) -> Floats:
         """Pool the rows' sizes into the units in which each factor measures a violation."""
-        return self._map(lambda cone, part: cone.balance(part), sizes) if self._pools else sizes
+        return self._map(lambda cone, part: cone.balance(part), sizes)
 
     def _map(self, action: Callable[..., Floats], *vectors: Floats) -> Floats:
         result = np.empty(self.size)
         for cone, rows in self._stacks:
             result[rows] = action(cone, *(v[rows] for v in vectors))
         return result
-
-    def _numbered(self, apart: Callable[[Cone], bool]) -> Ints:
-        opens_group = np.zeros(self.size, dtype=np.intp)
-        for cone, rows in self._stacks:
-            opens_group[rows if apart(cone) else rows[:, 0]] = 1
-        return np.cumsum(opens_group) - 1
 
 
 def _stacks(batches: dict[Cone, Ints]) -> Iterator[tuple[Cone, Ints]]:

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.linalg import eigh
 
 from conicmodel.arrays import Floats, Ints, Sparse, ranges
-from conicmodel.cones.base import Cone, dimension
+from conicmodel.cones.base import Cone, Legs, dimension
 
 _LARGE = 60  # from this order on, it pays to find only some of the eigenvectors
 
@@ -110,17 +110,18 @@ class PSDCone(Cone):
 
     def project(self, v: Floats) -> Floats:
         """Return the matrix with its negative eigenvalues set to zero."""
+        return v - self._outside(v)
+
+    def _outside(self, v: Floats) -> Floats:
         values, vectors = _negative_part(smat(v))
         deficit = vectors * np.minimum(values, 0.0)[..., None, :]
-        return v - svec(deficit @ np.swapaxes(vectors, -1, -2))
+        return svec(deficit @ np.swapaxes(vectors, -1, -2))
 
-    def balance(self, sizes: Floats) -> Floats:
-        """Return ``sqrt(d[i] * d[j])`` for the diagonal sizes ``d``: a diagonal congruence."""
+    def _legs(self) -> Legs:
+        """Return those of ``D X D``, for a diagonal matrix ``D``."""
         rows, cols, _ = triangle(self.order)
-        diagonal = sizes[..., rows == cols]
-        root = np.sqrt(np.where(diagonal > 0, diagonal, sizes.max(axis=-1, keepdims=True)))
-        balanced: Floats = root[..., rows] * root[..., cols]
-        return balanced
+        diagonal = np.flatnonzero(rows == cols)
+        return Legs(diagonal[rows], diagonal[cols], np.full(rows.size, 0.5))
 
 
 def _negative_part(matrices: Floats) -> tuple[Floats, Floats]:

@@ -15,9 +15,8 @@ from conicmodel.duality.bounds.equations import Equations
 from conicmodel.duality.bounds.membership import RULES
 from conicmodel.duality.bounds.rounding import TINY, Ball, affine, exact_affine
 from conicmodel.program import ConicProgram, ConicSolution
-from conicmodel.program.program import cones_of
+from conicmodel.program.program import cones_of, without_objective
 from conicmodel.program.solution import OPTIMAL, OPTIMAL_INACCURATE
-from conicmodel.solvers.restatements import without_objective
 
 Solve = Callable[[ConicProgram], ConicSolution]
 

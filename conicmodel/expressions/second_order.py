@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Ints
 from conicmodel.cones import Cone, LorentzCone
+from conicmodel.cones.rotated import RotatedCone
 from conicmodel.errors import ShapeError
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.constraint import Constraint, Packing, Rows
@@ -54,7 +54,9 @@ class _Cones(Constraint):
         return np.hstack([first, rest + first.size])
 
     @classmethod
-    def _in_order(cls, constraints: Sequence[Self], rows: Rows) -> tuple[list[Cone], Ints]:
+    def _in_order(
+        cls, constraints: Sequence[Self], rows: Rows, kind: Callable[[int], Cone]
+    ) -> tuple[list[Cone], Ints]:
         """Return all the cones, and the rows in the order in which the cones take them."""
         layouts: dict[tuple[Shape, Axis], tuple[list[Cone], Ints]] = {}
         cones, orders = [], []
@@ -62,7 +64,7 @@ class _Cones(Constraint):
             key = constraint.args[-1].shape, constraint.axis
             if key not in layouts:
                 table = constraint._table()
-                layouts[key] = [LorentzCone(table.shape[1])] * len(table), table.ravel()
+                layouts[key] = [kind(table.shape[1])] * len(table), table.ravel()
             cones += layouts[key][0]
             orders.append(layouts[key][1])
         return cones, np.concatenate(orders) + np.repeat(rows.starts[:-1], np.diff(rows.starts))
@@ -105,7 +107,7 @@ class SOC(_Cones):
     @classmethod
     def pack(cls, constraints: Sequence[Self], rows: Rows) -> Packing:
         """Interleave the bounds with their vectors."""
-        cones, order = cls._in_order(constraints, rows)
+        cones, order = cls._in_order(constraints, rows, LorentzCone)
         return Packing(cones, rows.selection(order))
 
     def dual_cone(self, *multipliers: Expression) -> list[Constraint]:
@@ -132,25 +134,12 @@ class RotatedSOC(_Cones):
 
     @classmethod
     def pack(cls, constraints: Sequence[Self], rows: Rows) -> Packing:
-        """Put ``((u/s + s v) / 2, (u/s - s v) / 2, X)`` in a Lorentz cone.
-
-        That is exact for every ``s > 0``, and well conditioned if ``u/s`` and ``s v`` are alike.
-        Where `v` is a constant, ``s v`` is therefore made the typical size of the constants in `X`.
-        """
-        cones, order = cls._in_order(constraints, rows)
+        """Put ``(u / 2, v, X)`` in a rotated cone."""
+        cones, order = cls._in_order(constraints, rows, RotatedCone)
         sizes = np.array([cone.size for cone in cones], dtype=np.intp)
-        first = np.cumsum(sizes) - sizes
-        u, v = order[first], order[first + 1]
         weights = np.ones(len(order))
-        weights[first] = weights[first + 1] = 0.0
-        squares = np.add.reduceat(weights * rows.constant[order] ** 2, first)
-        scale = np.sqrt(squares / np.maximum(sizes - 2, 1)) / rows.constant[v]
-        fixed = np.diff(rows.matrix.indptr)[v] == 0
-        scale = np.where(fixed & (scale > 0) & np.isfinite(scale), scale, 1.0)
-        legs = np.concatenate([0.5 / scale, 0.5 / scale, 0.5 * scale, -0.5 * scale])
-        places = np.tile(np.concatenate([first, first + 1]), 2), np.concatenate([u, u, v, v])
-        vectors = rows.selection(order, weights)
-        return Packing(cones, vectors + sp.csr_array((legs, places), shape=vectors.shape))
+        weights[np.cumsum(sizes) - sizes] = 0.5
+        return Packing(cones, rows.selection(order, weights))
 
     def dual_cone(self, *multipliers: Expression) -> list[Constraint]:
         """Return ``sum_squares(X) <= 4 * u * v``."""

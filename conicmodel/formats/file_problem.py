@@ -54,9 +54,9 @@ class _ReadyCompiler(Compiler):
     instance: Instance | Tableau
     places: Sequence[Ints]
 
-    def compile(self, quadratic: bool) -> Assembly:
+    def _assemble(self, quadratic: bool) -> Assembly:
         program = self.instance.program
         # A comparison of constants is for the compiler to drop, or to scale if it is false.
         if not self.instance.compares_constants and (quadratic or program.P is None):
             return Assembly.ready(program, self.conic_model(quadratic), self.places)
-        return super().compile(quadratic)
+        return super()._assemble(quadratic)

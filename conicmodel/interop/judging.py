@@ -82,7 +82,7 @@ class Verdict:
 def solved(problem: Problem, solver: Any = None, **settings: Any) -> Solution:
     """Return a problem's solution, without putting it on the variables and constraints."""
     backend, compiler = driver.find_backend(solver), problem._compiler
-    assembly = compiler.compile(backend.accepts_quadratic)
+    assembly = compiler.compile_to_solve(backend.accepts_quadratic)
     found = driver.solve(assembly.program, backend, Settings(**settings))
     return recover(assembly, found, problem.objective, compiler.parameters)
 

@@ -22,6 +22,7 @@ from conicmodel.polynomials.terms import in_order
 from conicmodel.problem import Problem, solve_settings
 from conicmodel.program.solution import INFEASIBLE, USER_LIMIT
 
+_ROOM = Fraction(1, 10**12)  # of the polynomial's size, for the error of the certificate
 _SLACK = 10.0  # a minimiser may miss the bound by this many times ``tol``
 _TILTS = (1.0, 1 / 16, 16.0)  # for units that suit all the terms, the low ones, and the high ones
 
@@ -117,7 +118,8 @@ def lower_bound(
     source.copy_to(plain, proved)
     if proved:
         assert source.bound is not None
-        lowest = source.bound if search.value is None else min(source.bound, search.value)
+        lowest = source.bound - _ROOM * source.scales[0]
+        lowest = lowest if search.value is None else min(lowest, search.value)
         value, multipliers = -rounded_up(-lowest) + 0.0, tuple(s.value for s in plain.multipliers)
     if status == "attained" and search.point is not None:
         minimiser = dict(zip(names, map(rounded, search.point), strict=True))

@@ -191,7 +191,7 @@ class Problem(Statement):
         options = solve_settings(settings)
         self._forget_answer()
         compiler = self._compiler
-        assembly = compiler.compile(backend.accepts_quadratic)
+        assembly = compiler.compile_to_solve(backend.accepts_quadratic)
         try:
             found = driver.solve(assembly.program, backend, options)
         except SolverError as error:

@@ -17,6 +17,7 @@ from scipy.linalg import lapack, solve_triangular
 from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows
 from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
 from conicmodel.cones.psd import smat, triangle, triangle_position
+from conicmodel.cones.rotated import RotatedCone
 from conicmodel.program.program import ConicProgram, cones_of, system_of
 from conicmodel.program.solution import ReductionStep
 
@@ -168,6 +169,18 @@ def _lorentz_face(cone: Cone, y: Floats) -> Face:
     return Face(NonnegativeCone(1), np.zeros(1, np.intp), equations)
 
 
+def _rotated_face(cone: Cone, y: Floats) -> Face:
+    """Return the apex if `y` is inside the cone, and otherwise the ray opposite to it."""
+    kept = np.zeros(y.size, dtype=bool)
+    if y[2:] @ y[2:] < (1 - _CLEAR) * 2 * y[0] * y[1]:
+        return _coordinate_face(kept, ~kept)
+    leg = int(y[0] > 0)  # the ray is (y[1], y[0], -y[2:]), and this entry of it is positive
+    ray, others = np.append(y[1::-1], -y[2:]), np.delete(np.arange(y.size), leg)
+    values = np.append(np.ones(others.size), -ray[others] / ray[leg])
+    equations = values, np.tile(np.arange(others.size), 2), np.append(others, 0 * others + leg)
+    return Face(NonnegativeCone(1), np.array([leg]), equations)
+
+
 def _semidefinite_face(cone: PSDCone, y: Floats) -> Face:
     """Return the face ``S W = 0``, where the columns of ``W`` span the range of ``Y``.
 
@@ -209,6 +222,7 @@ def _power_face(cone: Cone, y: Floats) -> Face | None:
 _FACES: dict[type[Cone], Callable[[Any, Floats], Face | None]] = {
     NonnegativeCone: _nonnegative_face,
     LorentzCone: _lorentz_face,
+    RotatedCone: _rotated_face,
     PSDCone: _semidefinite_face,
     ExponentialCone: _exponential_face,
     PowerCone: _power_face,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -177,6 +177,34 @@ def cones_of(program: ConicProgram) -> ConeProduct:
 def system_of(program: ConicProgram) -> tuple[Sparse, Floats]:
     """Return a program's equalities and cone rows as one system ``G x - h``."""
     return program._system
+
+
+def with_rows(program: ConicProgram, T: Sparse, K: Iterable[Cone] | None = None) -> ConicProgram:
+    """Return a program with its cone rows mapped by a matrix. Nothing is validated again."""
+    A = sp.csr_array(T @ program.A)
+    A.sum_duplicates()
+    A.eliminate_zeros()
+    changes: dict[str, Any] = {"A": A, "a": T @ program.a + 0.0}
+    if K is not None:
+        changes["K"] = tuple(K)
+    for array in (A.data, A.indices, A.indptr, changes["a"]):
+        array.flags.writeable = False
+    return replaced(program, **changes)
+
+
+def without_objective(program: ConicProgram) -> ConicProgram:
+    """Return the problem of finding any feasible point."""
+    return replaced(program, c=np.zeros(program.c.size), offset=0.0, P=None)
+
+
+def replaced(program: ConicProgram, **changes: Any) -> ConicProgram:
+    """Return a program with some other data, which must be valid as it is."""
+    result = object.__new__(ConicProgram)
+    vars(result).update({part.name: getattr(program, part.name) for part in fields(program)})
+    if "K" not in changes:
+        vars(result)["_product"] = cones_of(program)
+    vars(result).update(changes)
+    return result
 
 
 def _cone_tuple(K: Iterable[Cone]) -> tuple[Cone, ...]:

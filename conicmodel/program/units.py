@@ -3,23 +3,26 @@
 A residual is judged against the terms of its own row. At a solution all of those terms can vanish,
 as in an active bound ``x >= 0``, and then the row needs a size from elsewhere. The constants of the
 program supply it: ``3 * x + ... = 12`` suggests that ``x`` is measured in units of about 4, and
-a row without a constant hands the size of its largest term on to its other variables. A unit is a
+a row without a constant hands the size of its largest term on to its other variables. A cone hands
+sizes on too: in ``x**2 <= t * 1``, the unit of ``t`` is the square of that of ``x``. A unit is a
 geometric mean over rows, so it follows a rescaling of the rows, the columns or the objective.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
-import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, Sparse, entry_rows
-from conicmodel.program.kernels.magnitudes import Magnitudes
+from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows
+from conicmodel.cones.base import Legs
+from conicmodel.program.kernels.units import LeastSquares, Side, propagate
 
-_ROUNDS = 12  # how many rows away from a constant a unit is still passed on
-_ROOT_HALF = 0.5**0.5
-_NOISE = 1e-13
+_FARTHEST = 300.0  # logarithm of a size, so that the product of two does not overflow
+_OBJECTIVE = Legs(np.array([0, 1, 0]), np.array([0, 1, 1]), np.full(3, 0.5))
+_OBJECTIVE_SIZES = np.array([np.nan, 0.0, np.nan])
+_NOISE = 1e-13  # of a constant beside its coefficients, below which it may be a rounding error
+_CONFIRMED = 1e-10  # and beside the size that its row has without it, below which it is one
 
 
 class Entries(NamedTuple):
@@ -45,21 +48,27 @@ class Entries(NamedTuple):
         return constants / np.where(slopes > 0, slopes, np.inf)
 
 
-def without_noise(M: Entries, constants: Floats) -> Floats:
-    """Zero the constants that look like rounding errors: tiny beside their rows, and the others."""
+def _suspects(M: Entries, constants: Floats) -> Mask:
+    """Return the constants that are tiny beside their rows, and beside some other constant."""
     reach = M.reach(constants)
     reach = np.where(reach > 0, reach, constants)
-    return np.where(reach < _NOISE * min(reach.max(initial=0.0), 1.0), 0.0, constants)
+    return (reach < _NOISE * min(reach.max(initial=0.0), 1.0)) & (constants > 0)
 
 
-def natural_units(
-    M: Entries,
-    constants: Floats,
-    row_groups: Ints,
-    col_groups: Ints,
-    curvature: Floats | None = None,
-) -> Floats:
-    """Return the size that each entry of ``v`` would have in a system ``M v ~ constants``.
+def linear_legs(count: int) -> Legs:
+    """Return the legs of rows that may each have any unit."""
+    return Legs(np.arange(count), np.arange(count), np.ones(count))
+
+
+def joined(*parts: Legs) -> Legs:
+    """Return the legs of several runs of rows, end to end."""
+    starts = np.cumsum([0] + [part.share.size for part in parts])
+    moved = [(a + start, b + start, w) for (a, b, w), start in zip(parts, starts, strict=False)]
+    return Legs(*map(np.concatenate, zip(*moved, strict=True)))
+
+
+class Units:
+    """The sizes that the rows and the unknowns of a system ``M v ~ constants`` would have.
 
     Parameters
     ----------
@@ -67,72 +76,103 @@ def natural_units(
         The coefficients.
     constants : ndarray
         The magnitude of each row's constant.
-    row_groups, col_groups : ndarray
-        Rows with the same number are in the same units, and so are columns.
-    curvature : ndarray, optional
-        The diagonal of a quadratic cost. It compares the columns that no constant reaches.
+    count : int
+        The number of unknowns.
+    row_legs, col_legs : Legs, optional
+        How cones tie the units of the rows together, or those of the unknowns.
 
-    Returns
-    -------
-    ndarray
-        A positive unit for each column. Where no constant reaches, it is the mean of the others.
+    Attributes
+    ----------
+    constants : ndarray
+        The constants, without those that are rounding errors. Those are tiny as they stand, and
+        also beside the size that the other constants give their rows.
     """
-    shape, given = (constants.size, col_groups.size), constants > 0
-    logs = Magnitudes(np.log(M.sizes), row_groups[M.rows], cols := col_groups[M.cols], shape)
-    counts = np.bincount(row_groups[given], minlength=shape[0])
-    sums = np.bincount(row_groups[given], np.log(constants[given]), shape[0])
-    log_size = sums / np.where(counts > 0, counts, np.nan)
-    unused, missing = np.count_nonzero(np.bincount(cols, minlength=shape[1]) == 0), -1
-    for _ in range(_ROUNDS):
-        log_unit = -logs.means(1, -log_size)
-        before, missing = missing, int(np.count_nonzero(unknown := np.isnan(log_unit)))
-        if missing in (unused, before):
-            break
-        log_size = np.where(np.isnan(log_size), logs.maxima(0, log_unit, np.nan), log_size)
-    if curvature is not None and (curved := curvature > 0).any() and unknown.any():
-        groups, hint = col_groups[curved], -np.log(curvature[curved]) / 2
-        offsets = (log_unit[groups] - hint)[~unknown[groups]]
-        hint += offsets.sum() / max(offsets.size, 1)
-        log_unit[groups] = np.where(unknown[groups], hint, log_unit[groups])
-        log_size = np.where(np.isnan(log_size), logs.maxima(0, log_unit, np.nan), log_size)
-        log_unit = np.where(np.isnan(log_unit), -logs.means(1, -log_size), log_unit)
-        unknown = np.isnan(log_unit)
-    log_unit[unknown] = 0.0
-    log_unit[unknown] = log_unit.sum() / max(np.count_nonzero(~unknown), 1)
-    return np.exp(log_unit)[col_groups]
+
+    def __init__(
+        self,
+        M: Entries,
+        constants: Floats,
+        count: int,
+        row_legs: Legs | None = None,
+        col_legs: Legs | None = None,
+    ) -> None:
+        self._entries, self._legs = (np.log(M.sizes), M.rows, M.cols), row_legs
+
+        def spread(constants: Floats) -> None:
+            self.constants = constants
+            self._rows = Side(_logs(constants), row_legs)
+            self._cols = Side(np.full(count, np.nan), col_legs)
+            propagate(*self._entries, self._rows, self._cols)
+
+        if (suspects := _suspects(M, constants)).any():
+            spread(constants)
+            self.complete(idle := np.zeros(count), idle)
+            start = np.concatenate([self._cols.size, self._rows.size, np.zeros(3)])
+            spread(constants * ~suspects)
+            self.complete(idle, idle, start)
+            constants = constants * ~(suspects & (constants < _CONFIRMED * self.of_rows))
+        spread(constants)
+
+    @property
+    def of_rows(self) -> Floats:
+        """The size of each row, or NaN."""
+        return np.exp(np.clip(self._rows.size, -_FARTHEST, _FARTHEST))
+
+    @property
+    def of_unknowns(self) -> Floats:
+        """The size of each unknown, or NaN."""
+        return np.exp(np.clip(self._cols.size, -_FARTHEST, _FARTHEST))
+
+    def suggest(self, sizes: Floats) -> Self:
+        """Take the nonzero sizes for the unknowns that have none, and pass them on."""
+        return self._suggest(self._cols, sizes)
+
+    def suggest_rows(self, sizes: Floats) -> Self:
+        """Do the same for the rows."""
+        return self._suggest(self._rows, sizes)
+
+    def _suggest(self, side: Side, sizes: Floats) -> Self:
+        if (new := np.isnan(side.size) & (sizes > 0)).any():
+            np.asarray(side.evidence)[new] = np.log(sizes[new])
+            propagate(*self._entries, self._rows, self._cols)
+        return self
+
+    def complete(self, cost: Floats, curvature: Floats, start: Floats | float = 0.0) -> Self:
+        """Fit the sizes that no constant reaches, so that the terms of an objective are alike too.
+
+        That objective is ``cost @ v + curvature @ v**2``, in magnitudes. It enters as three more
+        rows, like a rotated cone: its value, the number one, and the roots of its squares.
+        """
+        m = len(self._rows.size)
+        legs = joined(self._legs or linear_legs(m), _OBJECTIVE)
+        rows = Side(np.append(self._rows.evidence, _OBJECTIVE_SIZES), legs)
+        sizes = np.asarray(rows.size)
+        sizes[:] = np.append(self._rows.size, _OBJECTIVE_SIZES)
+        if not (np.isnan(sizes[:m]).any() or np.isnan(self._cols.size).any()):
+            return self
+        linear, squared = np.flatnonzero(cost), np.flatnonzero(curvature)
+        logs, i, j = self._entries
+        LeastSquares(
+            np.concatenate([logs, np.log(cost[linear]), np.log(curvature[squared]) / 2]),
+            np.concatenate([i, np.repeat([m, m + 2], [linear.size, squared.size])]),
+            np.concatenate([j, linear, squared]),
+            rows,
+            self._cols,
+        ).complete(start)
+        np.asarray(self._rows.size)[:] = sizes[:m]
+        return self
 
 
-def least_unit(units: Floats, reach: Floats) -> float:
-    """Return the smallest size that any unit or any single row suggests."""
-    return float(np.append(units, reach[reach > 0]).min(initial=np.inf))
+def variable_units(G: Entries, h: Floats, legs: Legs, c: Floats, curvature: Floats) -> Units:
+    """Return the units of a program's variables, given the magnitudes of its data.
 
-
-def forced_sizes(M: Sparse, constants: Floats, ray: Floats) -> Floats:
-    """Return how large ``v`` has to be to meet the constants that a ray draws its gain from.
-
-    `M`, `constants` and `ray` are magnitudes, with one entry of the ray for each row. Each row
-    shares what it is worth in the ray among its columns, which pass it on to their other rows.
+    Where the constraints suggest none, a variable has the size at which its own cost is least.
     """
-    pattern, terms = M.sign(), M.T @ ray
-    shares = ray / np.maximum(pattern @ np.ones(M.shape[1]), 1.0)
-    sizes = np.zeros(M.shape[1])
-    for _ in range(_ROUNDS // 2):
-        sizes = pattern.T @ (shares * (constants + M @ sizes)) / np.where(terms > 0, terms, np.inf)
-    return sizes
+    return Units(G, h, c.size, legs).suggest(c / np.where(curvature > 0, curvature, np.inf))
 
 
-def unrotation(G: Sparse, h: Floats, heads: Ints) -> Sparse:
-    """Return the reflection that shows the two legs of each rotated cone as rows of their own.
-
-    ``a * b >= x**2`` is stated by rows ``a + b`` and ``a - b``, which hide the smaller leg. They
-    are known by being sparser once taken apart. `heads` are the first rows of the cones to try.
-    """
-    first, second = (sp.hstack([G[rows], h[rows, None]], "csr") for rows in (heads, heads + 1))
-    counts = [np.diff(M.indptr) for M in (first, second, first + second, first - second)]
-    heads = heads[counts[2] + counts[3] < counts[0] + counts[1]]
-    diagonal, beside = np.ones(h.size), np.zeros(h.size)
-    diagonal[heads], diagonal[heads + 1], beside[heads] = _ROOT_HALF, -_ROOT_HALF, _ROOT_HALF
-    return sp.diags_array([diagonal, beside[:-1], beside[:-1]], offsets=[0, 1, -1], format="csr")
+def _logs(sizes: Floats) -> Floats:
+    return np.log(np.where(sizes > 0, sizes, np.nan))
 
 
 def typical_size(values: Floats) -> float:

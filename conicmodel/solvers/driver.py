@@ -14,11 +14,13 @@ from conicmodel.errors import DataError, SolverError, UnsupportedError
 from conicmodel.program import ConicProgram, ConicSolution, Iteration, SolverStats
 from conicmodel.program import solution as status
 from conicmodel.program.check import INACCURATE, checker_for
+from conicmodel.program.program import without_objective
+from conicmodel.program.rotation import in_lorentz_cones, in_rotated_cones
 from conicmodel.solvers.clarabel import Clarabel
 from conicmodel.solvers.ipm import InteriorPoint
 from conicmodel.solvers.protocol import Backend, Settings, SolverResult
 from conicmodel.solvers.reduction import is_exact, may_graze, may_hide_gap, reduce, restore
-from conicmodel.solvers.restatements import in_basic_cones, on_edges, without_objective
+from conicmodel.solvers.restatements import in_basic_cones, without_rows
 from conicmodel.solvers.scs import SCS
 
 _BACKENDS: dict[str, Callable[[], Backend]] = {
@@ -55,6 +57,7 @@ def solve(
     if program.P is not None and not backend.accepts_quadratic:
         raise UnsupportedError(f"The solver {backend.name} does not take a quadratic term P.")
     run = _Run(backend, settings)
+    program, row_map = in_rotated_cones(program)
     steps, chain = reduce(program) if reducing else ([], [])
     solution = run.verdict(reduced := chain[-1].program if chain else program)
     optimum = solution.x if solution.status == status.OPTIMAL else None
@@ -69,6 +72,8 @@ def solve(
         solution = restore(program, steps, chain, solution, settings.tol)
         if solution.status == status.INFEASIBLE and solution.y is None:
             solution = run.plain_ray(program) or solution
+    if row_map is not None and solution.y is not None:
+        solution = replace(solution, y=row_map.T @ solution.y)
     solution = replace(solution, stats=run.stats())
     if solution.status == status.SOLVER_ERROR:
         raise SolverError(run.failure(solution), solution)
@@ -96,12 +101,16 @@ class _Run:
 
     def answer(self, program: ConicProgram) -> ConicSolution:
         """Call the back end, and again at a tighter tolerance while its claim fails the check."""
-        attempts, (basic, row_map) = [], in_basic_cones(program)
+        attempts, (basic, first_map) = [], in_basic_cones(program)
+        basic, second_map = (
+            (basic, None) if isinstance(self.backend, InteriorPoint) else in_lorentz_cones(basic)
+        )
         for factor in _TIGHTENINGS:
             self.last = self.backend.solve(basic, self._remaining(factor))
-            if row_map is not None:
-                y = _vector("y", self.last.y, program.a.size)
-                self.last = replace(self.last, y=row_map.T @ y)
+            for row_map in (second_map, first_map):
+                if row_map is not None:
+                    y = _vector("y", self.last.y, program.a.size)
+                    self.last = replace(self.last, y=row_map.T @ y)
             self.num_iters += self.last.num_iters
             self.history += tuple(self.last.history)
             attempts.append(_judge(program, self.last, self.settings.tol))
@@ -128,13 +137,13 @@ class _Run:
     def proof_of_infeasibility(self, program: ConicProgram) -> ConicSolution | None:
         """Look for a Farkas ray in the constraints alone, and then on the edges it tends to."""
         first, trial = self.last, without_objective(program)
-        found = self.answer(trial) if checker_for(program).value_unit else None
+        found = self.answer(trial) if checker_for(program).has_objective else None
         if found is None or found.status not in (status.OPTIMAL, status.INFEASIBLE):
             y, z = _vector("y", self.last.y, trial.a.size), _vector("z", self.last.z, trial.b.size)
-            rows, edges = checker_for(trial).faces(y, z)
-            if rows.any():
-                relaxed, row_map = on_edges(trial, rows, edges)
+            if (rows := checker_for(trial).fading_rows(y, z)).any():
+                relaxed, row_map = without_rows(trial, rows)
                 found = self.answer(relaxed)
+                assert row_map is not None
                 found = replace(found, y=row_map.T @ _vector("y", found.y, relaxed.a.size))
         self.last = first
         if found is not None and found.status == status.INFEASIBLE:
@@ -169,10 +178,10 @@ class _Run:
                 f"dual residual {dual:.1e} and gap {gap:.1e}."
             )
         return text + (
-            " The likely cause is a model with no strictly feasible point, an optimum that is not "
-            "attained, or data of very different sizes within one constraint. "
-            "problem.diagnose() looks for these. An objective that improves without limit but ever "
-            "more slowly, such as log(x), also ends here: check for a missing constraint."
+            " Either the solver lost accuracy, which another solver would show, or there is no "
+            "answer to find: problem.diagnose() looks for a model with no strictly feasible point "
+            "and for an optimum that is not attained. An objective that improves without limit but "
+            "ever more slowly, such as log(x), also ends here: check for a missing constraint."
         )
 
     def _remaining(self, factor: float) -> Settings:

@@ -5,42 +5,48 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Mask, Sparse
-from conicmodel.cones import NonnegativeCone
-from conicmodel.program.program import ConicProgram, cones_of
+from conicmodel.arrays import Mask
+from conicmodel.cones import Cone, NonnegativeCone, PSDCone
+from conicmodel.cones.psd import triangle
+from conicmodel.program.program import ConicProgram, cones_of, with_rows
+from conicmodel.program.rotation import Restatement
 
 
-def in_basic_cones(program: ConicProgram) -> tuple[ConicProgram, Sparse | None]:
-    """Restate the cones that are images of others; return the map of the rows, if any changed."""
+def in_basic_cones(program: ConicProgram) -> Restatement:
+    """Restate the cones that are images of others."""
     batches = cones_of(program).batches
     preimages = {cone: found for cone in batches if (found := cone.preimage()) is not None}
     if not preimages:
-        return program, None
+        return Restatement(program)
     T = sp.eye_array(program.a.size, format="csr")
     for cone, (_, matrix) in preimages.items():
         rows = batches[cone]
         pick = sp.eye_array(program.a.size, format="csr")[rows.ravel()]
         T += pick.T @ sp.kron(sp.eye_array(len(rows)), matrix - np.eye(cone.size)) @ pick
     K = [preimages[cone][0] if cone in preimages else cone for cone in program.K]
-    rest = program.B, program.b, program.offset, program.P
-    return ConicProgram(program.c, T @ program.A, T @ program.a, K, *rest), T
+    return Restatement(with_rows(program, T, K), T)
 
 
-def without_objective(program: ConicProgram) -> ConicProgram:
-    """Return the problem of finding any feasible point."""
-    constraints = program.A, program.a, program.K, program.B, program.b
-    return ConicProgram(np.zeros(program.c.size), *constraints)
+def without_rows(program: ConicProgram, dropped: Mask) -> Restatement:
+    """Relax each cone that loses some rows to what it says about the others.
 
-
-def on_edges(program: ConicProgram, rows: Mask, edges: Floats) -> tuple[ConicProgram, Sparse]:
-    """Relax the cones on some rows to the half-spaces that points of their duals define.
-
-    Return the program, without its objective, and the map of the rows.
+    A matrix keeps its principal submatrix that is still whole. Of another cone only the legs are
+    left, which are nonnegative.
     """
-    groups, number = np.unique(cones_of(program).groups[rows], return_inverse=True)
-    halves = sp.csr_array((edges[rows], (number, np.flatnonzero(rows))), (groups.size, rows.size))
-    T = sp.vstack([sp.eye_array(rows.size, format="csr")[~rows], halves], format="csr")
-    starts = np.cumsum([0] + [cone.size for cone in program.K])
-    K = [cone for cone, row in zip(program.K, starts, strict=False) if cone.size and not rows[row]]
-    data = T @ program.A, T @ program.a, [*K, NonnegativeCone(groups.size)], program.B, program.b
-    return ConicProgram(np.zeros(program.c.size), *data), T
+    is_leg = cones_of(program).legs.first == np.arange(dropped.size)
+    kept, K, start = np.ones(dropped.size, dtype=bool), list[Cone](), 0
+    for cone in program.K:
+        rows = slice(start, start := start + cone.size)
+        if not dropped[rows].any():
+            K.append(cone)
+        elif isinstance(cone, PSDCone):
+            i, j, _ = triangle(cone.order)
+            whole = np.zeros(cone.order, dtype=bool)
+            whole[i[~dropped[rows] & (i != j)]] = whole[j[~dropped[rows] & (i != j)]] = True
+            kept[rows] = whole[i] & whole[j] if whole.any() else is_leg[rows]
+            K.append(PSDCone(int(whole.sum())) if whole.any() else NonnegativeCone(cone.order))
+        else:
+            kept[rows] = is_leg[rows]
+            K.append(NonnegativeCone(int(is_leg[rows].sum())))
+    T = sp.eye_array(kept.size, format="csr")[kept]
+    return Restatement(with_rows(program, T, K), T)

@@ -140,8 +140,10 @@ def test_an_inaccurate_answer_verifies_only_at_a_looser_tolerance():
 
 
 def test_nothing_is_compiled_for_it_until_it_is_used(monkeypatch):
-    calls, original = [], Compiler.compile
-    monkeypatch.setattr(Compiler, "compile", lambda *args: calls.append(1) or original(*args))
+    calls, original = [], Compiler.compile_to_solve
+    monkeypatch.setattr(
+        Compiler, "compile_to_solve", lambda *args: calls.append(1) or original(*args)
+    )
     certificate = solved("optimal")[0].certificate
     assert certificate.gap < 1e-6
     assert len(calls) == 1

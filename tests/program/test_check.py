@@ -45,9 +45,9 @@ def test_a_large_variable_does_not_hide_a_small_violation():
 
 
 def test_a_huge_inactive_bound_excuses_nothing():
-    program = lp([1, 0], [[1, 0], [0, 1], [0, -1]], [1, 0, -1e20])
-    assert check_solution(program, optimum(program, [1, 0], [1, 0, 0]))
-    assert not check_solution(program, optimum(program, [1, -1e-3], [1, 0, 0]))
+    program = lp([1, 0], [[1, 0], [0, 1], [0, -1], [1, 1]], [1, 0, -1e20, 0])
+    assert check_solution(program, optimum(program, [1, 0], [1, 0, 0, 0]))
+    assert not check_solution(program, optimum(program, [1, -1e-3], [1, 0, 0, 0]))
 
 
 def test_the_far_tails_of_a_kernel_excuse_nothing():

@@ -19,8 +19,8 @@ from conicmodel.duality.bounds.membership import RULES, axis, vanishing_with
 from conicmodel.duality.bounds.proof import Prover
 from conicmodel.errors import UnsupportedError
 from conicmodel.program import ConicProgram
-from conicmodel.program.program import cones_of, system_of
-from conicmodel.program.units import Entries, natural_units, without_noise
+from conicmodel.program.check import checker_for
+from conicmodel.program.program import cones_of
 from conicmodel.solvers.driver import find_backend
 from conicmodel.solvers.protocol import Settings, SolverResult
 
@@ -193,9 +193,5 @@ def _has_ray(program: ConicProgram, ray: Floats) -> bool:
 
 def _sizes(program: ConicProgram, x: Floats) -> tuple[Floats, Floats]:
     """Return the size of each variable and of each cone row, near a point."""
-    (G, h), cones = system_of(program), cones_of(program)
-    entries = Entries.of(G)
-    groups = np.append(np.arange(program.b.size), program.b.size + cones.unit_groups)
-    units = natural_units(entries, without_noise(entries, np.abs(h)), groups, np.arange(x.size))
-    sizes = np.abs(x) + np.minimum(units, largest(x) or np.inf)
-    return sizes, cones.balance(abs(program.A) @ sizes + np.abs(program.a))
+    sizes = np.abs(x) + np.minimum(checker_for(program).units[0], largest(x) or np.inf)
+    return sizes, cones_of(program).balance(abs(program.A) @ sizes + np.abs(program.a))

@@ -101,6 +101,7 @@ class Certificate:
         The problem's objective.
     reductions : tuple of ReductionStep
         The steps of facial reduction that came before the solve, in the rows of the standard form.
+        A rotated cone has its two legs there, in place of their sum and their difference.
 
     Examples
     --------
@@ -206,7 +207,7 @@ class Certificate:
         tol = self.tol if tol is None else Settings(tol=tol).tol
         evidence, compiler = self._evidence, self._compiler()
         try:
-            assembly = compiler.compile(evidence.quadratic)
+            assembly = compiler.compile_to_solve(evidence.quadratic)
         except ConicModelError:  # a parameter has no value, or one that the model cannot take
             return False
         program, found = assembly.program, evidence.found
@@ -247,7 +248,7 @@ class Certificate:
     def _as_solved(self) -> Iterator[Assembly]:
         """Give the parameters their values at the solve for a while, and compile."""
         with assuming(self._parameters):
-            yield self._compiler().compile(self._evidence.quadratic)
+            yield self._compiler().compile_to_solve(self._evidence.quadratic)
 
     def __getstate__(self) -> dict[str, Any]:
         return {part.name: getattr(self, part.name) for part in fields(self)}

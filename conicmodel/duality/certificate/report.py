@@ -68,8 +68,8 @@ def _reduced(certificate: Certificate, name: Namer) -> list[str]:
     if not certificate.has_multipliers and certificate.kind != UNBOUNDED:
         missing = "multipliers" if certificate.kind == OPTIMAL else "a Farkas ray"
         lines += [
-            f"Such a model need not have {missing}, and none could be recovered, so dual_value",
-            "is None. The proof is that of the reduced model, which has the same feasible points.",
+            f"Such a model need not have {missing}, and dual_value is None where none was found.",
+            "The proof is that of the reduced model, which has the same feasible points.",
         ]
     return lines
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, Mask, Sparse, largest
+from conicmodel.arrays import Floats, Ints, Mask, largest
 from conicmodel.compiler.assemble import Assembly
 from conicmodel.compiler.solution import carried, tags_by_constraint
 from conicmodel.cones import Cone, PSDCone
@@ -25,8 +25,8 @@ from conicmodel.expressions.data import dense
 from conicmodel.expressions.node import Values
 from conicmodel.expressions.shapes import Shape
 from conicmodel.program import ConicProgram, ConicSolution
+from conicmodel.program.check import checker_for
 from conicmodel.program.program import cones_of
-from conicmodel.program.units import Entries, least_unit, natural_units
 
 _SPECTRA: dict[type[Cone], Callable[[Floats], Floats]] = {
     PSDCone: lambda v: np.asarray(np.linalg.eigvalsh(smat(v)), dtype=float)
@@ -166,25 +166,11 @@ def _tags(program: ConicProgram, found: ConicSolution, tol: float) -> tuple[Any,
 
 
 def _sizes(program: ConicProgram, x: Floats, u: Floats) -> tuple[Floats, Floats]:
-    """Return the natural size of the terms of each row, and of its multiplier.
-
-    `Checker.units` would not do: with a quadratic cost and a huge bound, its units follow the
-    bound, and beside them a real slack looks like none.
-    """
-    G = abs(sp.vstack([program.A, program.B], format="csr"))
-    P = sp.csr_array((x.size, x.size) if program.P is None else abs(program.P))
-    h, c, columns = abs(flattened([program.a, program.b])), abs(program.c), np.arange(x.size)
-    groups = np.append(cones_of(program).groups, program.a.size + np.arange(program.b.size))
-    constants = np.append(h, c * (np.diff(P.indptr) > 0))  # a quadratic cost has units of its own
-    both = sp.vstack([G, P], format="csr")
-    x_size = _padded(x, both, constants, np.append(groups, h.size + columns), columns)
-    return G @ x_size + h, _padded(u, G.T.tocsr(), c + P @ x_size, columns, groups)
-
-
-def _padded(v: Floats, M: Sparse, constants: Floats, rows: Ints, cols: Ints) -> Floats:
-    """Return magnitudes plus their units in ``M v ~ constants``. A huge constant sets no unit."""
-    units = natural_units(entries := Entries.of(M), constants, rows, cols)
-    return abs(v) + np.minimum(units, max(largest(v), least_unit(units, entries.reach(constants))))
+    """Return the size of the terms of each row, and of its multiplier, as the check has them."""
+    checker, k = checker_for(program), program.b.size
+    x_floor, u_floor = checker.floors(x, np.roll(u, k))
+    row_size = checker.abs_G @ (abs(x) + x_floor) + checker.abs_h
+    return np.roll(row_size, -k), abs(u) + np.roll(np.where(u_floor > 0, u_floor, 1.0), -k)
 
 
 def _margins(cone: Cone, points: Floats) -> Floats:

@@ -21,9 +21,8 @@ from conicmodel.duality.diagnosis.alternative import (
 from conicmodel.duality.diagnosis.faces import rescalings
 from conicmodel.duality.origin import Solve, proved_interior, settled_value
 from conicmodel.program import ConicProgram
-from conicmodel.program.program import cones_of
+from conicmodel.program.program import cones_of, without_objective
 from conicmodel.program.solution import INFEASIBLE, OPTIMAL
-from conicmodel.solvers.restatements import without_objective
 
 _CLEAR_DEPTH = 1e-4  # a depth, or a gain of a Farkas ray, that no error of a face explains
 

@@ -59,8 +59,11 @@ class Embedding:
         s, u, rows = self.cones.identity(), self.cones.identity(), form.rows(NonnegativeScaling)
         if form.centre is not None:
             s[form.centre[0]], u[form.centre[0]] = form.centre[1:]
-        s[rows] = np.maximum(1.0, -form.h[rows])
-        u[rows] = 1 / s[rows]
+        if form.weights is not None:
+            s, u = s * np.sqrt(form.weights), u * np.sqrt(form.weights)
+        room = np.maximum(1.0, -form.h[rows] / s[rows])
+        s[rows] *= room
+        u[rows] /= room
         # PSD data of entries near one has eigenvalues far above one. The matrix that is linear in
         # that data starts large, which also suits the programs whose optimum is not attained.
         side = np.sign(form.cones[LMIScaling].sum() - form.cones[PSDScaling].sum())
@@ -82,6 +85,11 @@ class Embedding:
             return False
         self.vector, self.at, self.mu = vector, at, mu
         return True
+
+    def stand_at(self, vector: Floats, scaled_at: Floats) -> bool:
+        """Move to any point, with the cones scaled at another one; False if that is outside."""
+        self.vector, self.at = vector, self.equations.measure(vector)
+        return bool(self.cones.update(scaled_at))
 
     def advance(self, direction: Floats) -> float:
         """Step most of the way to the boundary, and return the length; 0 if no step will do."""

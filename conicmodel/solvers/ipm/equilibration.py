@@ -1,30 +1,57 @@
-"""Scaling the rows, the columns, the constants and the objective to sizes near one."""
+"""Choosing the units in which a problem is solved: first from its data, and then from a point."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, Sparse, entry_rows, group_maxima, largest
+from conicmodel.arrays import Floats, Sparse, entry_rows, group_maxima, largest
+from conicmodel.cones.base import Legs
 from conicmodel.program.kernels.magnitudes import Magnitudes
-from conicmodel.program.units import Entries, natural_units, typical_size, without_noise
+from conicmodel.program.rotation import mixing
+from conicmodel.program.system import EPSILON
+from conicmodel.program.units import Entries, Units, typical_size, variable_units
 from conicmodel.solvers.ipm.form import Form, Point, Undo
 from conicmodel.solvers.ipm.scalings.nonnegative import NonnegativeScaling
 from conicmodel.solvers.ipm.scalings.psd import PSDScaling
 
 _MEAN_PASSES = 2
 _RUIZ_PASSES = 3
-_OUTGROWN = 1e3
 _WIDEST_SLACK = 1e4
+_LEAST_SIZE = 1e-4  # of a variable that vanishes at a restart, beside the others in the last units
+_FULL_WEIGHT = 1e-3  # share of the greatest worth from which a cone's weight is one
+_LEAST_WEIGHT = 1e-14  # its root must stay well above the regularisation
+_ROOT_HALF = 0.5**0.5
 
 
-def equilibrate(form: Form) -> tuple[Form, Undo]:
-    """Rescale a problem, by one factor for each cone; the matrix variables' rows become ``I``."""
-    G = Entries.of(form.G)
-    c, h = without_noise(G.T, np.abs(form.c)), without_noise(G, np.abs(form.h))
-    row, col = _balance_matrix(form, G, h, curvature := form.P.diagonal())
+class Scales(NamedTuple):
+    """A change of variables ``x = origin + col * x'``, with factors for the rows and the objective.
+
+    The factors of a cone's rows must map it onto itself. `weights` are those of the central path.
+    """
+
+    row: Floats
+    col: Floats
+    cost: float
+    origin: Floats | None = None
+    weights: Floats | None = None
+
+
+def scales_from_data(form: Form, as_written: bool = False) -> Scales:
+    """Return scales that bring the rows, the columns, the constants and the costs near one.
+
+    If `as_written`, each cone is scaled as a whole.
+    """
+    G, legs = Entries.of(form.G), form.legs
+    if as_written:
+        heads = np.flatnonzero(np.diff(form.groups, prepend=-1))[form.groups]
+        legs = Legs(heads, heads, legs.share)
+    c, curvature = Units(G.T, np.abs(form.c), form.h.size).constants, form.P.diagonal()
+    units = variable_units(G, np.abs(form.h), legs, c, curvature).complete(c, curvature)
+    (row, col), h = _balance_matrix(form, G, units), units.constants
     pull = c / np.where(curvature > 0, curvature, np.inf)  # how far the objective alone moves x
     size = typical_size(row * h) or typical_size(pull / col) or 1.0
     row, col = row / size, col * size
@@ -35,68 +62,100 @@ def equilibrate(form: Form) -> tuple[Form, Undo]:
     alone = (np.bincount(form.G.indices, minlength=c.size) == 0) & (curvature > 0)
     cost = typical_size(np.where(alone, c * pull, col * np.maximum(c, col * curvature))) or 1.0
     col[alone] = np.sqrt(cost / curvature[alone])
-
-    return _rescaled(form, row, col, cost)
-
-
-def refit(form: Form, point: Point) -> tuple[Form, Undo] | None:
-    """Rescale a problem to the size of a point that has far outgrown it; None if it has not."""
-    x, u, own = np.abs(point.x) / point.tau, np.abs(point.u) / point.tau, form.rows(PSDScaling)
-    if not _OUTGROWN < max(largest(x), largest(u)) < 1e30:
-        return None
-    groups, free = row_groups_of(form), form.kept[0]
-    col = np.maximum(x, 1.0)
-    col[free:] = group_maxima(col[free:], groups[own], u.size)[groups[own]]
-    sizes = group_maxima(abs(form.G) @ col + np.abs(form.h), groups, u.size)[groups]
-    row = 1 / np.where(sizes > 0, sizes, 1.0)
-    row[own] = 1 / col[free:]
-    cost = max(float(np.sqrt(np.mean((u / row) ** 2))), 1.0) if u.size else 1.0
-    return _rescaled(form, row, col, cost)
+    return Scales(row, col, cost)
 
 
-def _rescaled(form: Form, row: Floats, col: Floats, cost: float) -> tuple[Form, Undo]:
-    P, G = _scaled(form.P, col / cost, col), _scaled(form.G, row, col)
-    c, h, dual = col * form.c / cost, row * form.h, cost * row
-    scaled = replace(form, c=c, P=P, G=G, h=h, unit=form.unit * cost)
-    return scaled, lambda p: Point(p.x * col, p.s / row, p.u * dual, p.tau, p.kappa * cost)
+def scales_from_point(form: Form, point: Point, before: Scales) -> Scales:
+    """Return scales in which a point is the origin, and each cone has the size that it has there.
 
-
-def _balance_matrix(form: Form, G: Entries, h: Floats, curvature: Floats) -> tuple[Floats, Floats]:
-    """Return factors for the rows and the columns of ``G``, given the sizes of the constants.
-
-    They start from the variables' natural units, so that problems that differ only in their units
-    come out alike. A matrix variable is scaled as a whole, in the units of its slack.
+    A part of the problem that is worth little beside the rest gets a small weight on the central
+    path, so that all parts converge at one relative rate. Its slacks and its multipliers are both
+    made the root of that weight, which keeps the KKT matrix balanced.
     """
-    (m, n), own = form.G.shape, form.rows(PSDScaling)
-    free = form.kept[0]
-    row_groups, blocks = row_groups_of(form), form.cones[PSDScaling]
-    col_groups = np.append(np.arange(free), free + np.repeat(np.arange(blocks.size), blocks))
-    end = form.G.indptr[own.start]
-    to_slack = np.append(np.ones(free), 1 / form.G.data[end:])
-    if blocks.size:
-        G = Entries(G.sizes[:end] * np.abs(to_slack)[G.cols[:end]], G.rows[:end], G.cols[:end])
+    x, s, u = (v / point.tau for v in point[:3])
+    G, abs_G, legs, groups = Entries.of(form.G), abs(form.G), form.legs, form.groups
+    curved, is_leg = np.bincount(groups)[groups] > 1, legs.first == np.arange(s.size)
 
-    unit = natural_units(G, h[: own.start], row_groups[: own.start], col_groups, curvature)
-    rows, cols = row_groups[G.rows], col_groups[G.cols]
-    log_row, log_col = _even_out(Magnitudes(np.log(G.sizes * unit[G.cols]), rows, cols, (m, n)))
-    row, col = np.exp(log_row)[row_groups], unit * np.exp(log_col)[col_groups]
+    # The sizes of the variables and of the rows. A leg that was lost in rounding gets that size.
+    scaled, constant = np.abs(s * before.row), np.abs(form.h - form.G @ x)
+    scaled = np.maximum(scaled, EPSILON * group_maxima(scaled, groups, s.size)[groups])
+    units = Units(G, np.maximum(scaled / before.row, constant) * (curved & is_leg), x.size, legs)
+    moved = np.abs(x if before.origin is None else x - before.origin)
+    floor = before.col * min(_LEAST_SIZE * largest(moved / before.col), 1.0)
+    X = np.fmin(units.of_unknowns, np.abs(x) + np.maximum(floor, 1e-300))
+    S = np.where(curved, units.of_rows, np.maximum(abs_G @ X, constant / _WIDEST_SLACK))
+    S = np.where(S > 0, S, 1 / before.row)
+
+    # What each is worth. An inactive row has the least multiplier that a column would notice.
+    terms = abs_G.T @ np.abs(u) + np.abs(form.c + form.P @ x) + abs(form.P) @ X
+    least = -group_maxima(-terms[G.cols] / G.sizes, G.rows, s.size)
+    worth = S * np.maximum(np.abs(u), np.where(np.isfinite(least) & ~curved, least, 0.0))
+    worth = group_maxima(worth * is_leg, groups, s.size)[groups]
+    worths = np.append(worth, X * np.maximum(terms, abs_G.T @ (worth / S)))
+    cost = largest(worths) or before.cost
+    weights = np.clip(worths / (_FULL_WEIGHT * cost), _LEAST_WEIGHT, 1.0)
+    of_rows, of_cols = np.split(np.sqrt(weights), [s.size])
+    return Scales(of_rows / S, X / of_cols, cost, x, weights[: s.size])
+
+
+def rescale(form: Form, scales: Scales) -> tuple[Form, Undo]:
+    """Restate a problem in new units. Its rotated cones become Lorentz cones."""
+    row, col, cost, origin, weights = scales
+    own, free = form.rows(PSDScaling), form.kept[0]
+    col = np.append(col[:free], 1 / (row[own] * form.G.data[form.G.indptr[own.start] :]))
+    c, h, offset = form.c, form.h, form.offset
+    if origin is not None:
+        origin = np.append(origin[:free], np.zeros(col.size - free))
+        gradient = form.c + form.P @ origin
+        c, h, offset = gradient, h - form.G @ origin, offset + origin @ (c + gradient) / 2
+    P, G, h = _scaled(form.P, col / cost, col), _scaled(form.G, row, col), row * h
+
+    # Scaling z alone in an exponential cone adds a multiple of y to x.
+    rotated, exponential = (form.equalities + rows for rows in form.mixed_rows)
+    heads, shear = np.append(rotated, exponential), np.log(row[exponential + 2] / row[exponential])
+    blocks = np.empty((2, 2, heads.size))
+    blocks[..., : rotated.size] = _ROOT_HALF * np.array([[1, 1], [1, -1]])[..., None]
+    blocks[..., rotated.size :] = np.eye(2)[..., None]
+    blocks[0, 1, rotated.size :] = shear
+    if heads.size:
+        T = mixing(h.size, heads, blocks)
+        G, h = (T @ G).sorted_indices(), T @ h
+
+    def undo(p: Point) -> Point:
+        x, s, u = p.x * col, p.s, p.u
+        if heads.size:
+            s, u = T @ s, T.T @ u
+            s[exponential] -= 2 * shear * p.s[exponential + 1]
+        x = x if origin is None else x + p.tau * origin
+        return Point(x, s / row, u * (cost * row), p.tau, p.kappa * cost)
+
+    c = col * c / cost
+    return replace(form, c=c, P=P, G=G, h=h, offset=offset, unit=cost, weights=weights), undo
+
+
+def _balance_matrix(form: Form, G: Entries, units: Units) -> tuple[Floats, Floats]:
+    """Return factors for the rows and the columns of ``G``.
+
+    They start from the natural units, so that problems that differ only in their units come out
+    alike. From there each cone, and each matrix variable, is scaled as a whole.
+    """
+    (m, n), own, free = form.G.shape, form.rows(PSDScaling), form.kept[0]
+    row, col = 1 / units.of_rows, units.of_unknowns
+    end = form.G.indptr[own.start]
+    col[free:] = 1 / (row[own] * G.sizes[end:])
+    row_groups, blocks = form.groups, form.cones[PSDScaling]
+    col_groups = np.append(np.arange(free), free + np.repeat(np.arange(blocks.size), blocks))
+
+    sizes, rows, cols = (v[:end] for v in G)
+    logs = np.log(sizes * row[rows] * col[cols])
+    rows, cols = row_groups[rows], col_groups[cols]
+    log_row, log_col = _even_out(Magnitudes(logs, rows, cols, (m, n)))
+    row, col = row * np.exp(log_row)[row_groups], col * np.exp(log_col)[col_groups]
     # A row without entries is a constant, which may as well be of the size of the others.
     empty = np.bincount(rows, minlength=m)[row_groups] == 0
-    size = typical_size((row * h)[~empty]) or 1.0
-    constant = group_maxima(h, row_groups, m)[row_groups]
-    empty &= constant > 0
-    row[empty] = size / constant[empty]
-    row[own] = 1 / col[free:]
-    return row, col * to_slack
-
-
-def row_groups_of(form: Form) -> Ints:
-    """Return a number for each row, shared by the rows that one cone couples."""
-    sizes = [np.ones(form.equalities, dtype=np.intp)]
-    for family, cones in form.cones.items():
-        sizes.append(np.ones(cones.sum(), np.intp) if family is NonnegativeScaling else cones)
-    joined = np.concatenate(sizes)
-    return np.repeat(np.arange(joined.size), joined)
+    row[empty] *= typical_size((row * units.constants)[~empty]) or 1.0
+    row[own] = 1 / (col[free:] * G.sizes[end:])
+    return row, col
 
 
 def _even_out(logs: Magnitudes) -> tuple[Floats, Floats]:

@@ -13,22 +13,28 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Ints, Sparse, inverse_permutation
 from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
+from conicmodel.cones.base import Legs
+from conicmodel.cones.product import ConeProduct
+from conicmodel.cones.rotated import RotatedCone
 from conicmodel.errors import UnsupportedError
 from conicmodel.program.program import ConicProgram, cones_of, system_of
+from conicmodel.program.units import joined, linear_legs
 from conicmodel.solvers.ipm.scalings.base import Scaling
 from conicmodel.solvers.ipm.scalings.lorentz import LorentzScaling
 from conicmodel.solvers.ipm.scalings.nonnegative import NonnegativeScaling
 from conicmodel.solvers.ipm.scalings.nonsymmetric import NonsymmetricScaling
-from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling
+from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling, orders_of
 
 #: The family that each cone starts in, in the order of their rows.
 FAMILIES: dict[type[Cone], type[Scaling]] = {
     NonnegativeCone: NonnegativeScaling,
     LorentzCone: LorentzScaling,
+    RotatedCone: LorentzScaling,
     ExponentialCone: NonsymmetricScaling,
     PowerCone: NonsymmetricScaling,
     PSDCone: LMIScaling,
 }
+_MIXED = RotatedCone, ExponentialCone
 
 
 class Point(NamedTuple):
@@ -63,11 +69,33 @@ class Form:
     equalities: int
     cones: dict[type[Scaling], Ints]
     exponents: Floats  # of the nonsymmetric cones
+    small_legs: Legs  # of the cones before the PSD blocks, counted from the first cone
+    mixed_rows: tuple[Ints, Ints]  # the first of each rotated and each exponential cone, likewise
     offset: float  # the program's objective is this one times `unit`, plus `offset`
     unit: float = 1.0
     reshaped: bool = False  # whether PSD blocks were made smaller, at some risk to the accuracy
     centre: tuple[slice, Floats, Floats] | None = None  # rows with a central s and u of their own
     origin: tuple[Floats, Floats] | None = None  # the s and u to go on from, with x = 0 and mu = 1
+    weights: Floats | None = None  # of each row's cone on the central path, if not all one
+
+    @cached_property
+    def legs(self) -> Legs:
+        """The changes of units that map the cones onto themselves."""
+        parts = [linear_legs(self.equalities), self.small_legs]
+        if self.blocks:
+            orders = orders_of(np.append(self.cones[LMIScaling], self.cones[PSDScaling])).tolist()
+            cones = {order: PSDCone(order) for order in set(orders)}
+            parts.append(ConeProduct([cones[order] for order in orders]).legs)
+        return joined(*parts)
+
+    @cached_property
+    def groups(self) -> Ints:
+        """A number for each row, shared by the rows that one cone couples."""
+        sizes = [np.ones(self.equalities, dtype=np.intp)]
+        for family, cones in self.cones.items():
+            sizes.append(np.ones(cones.sum(), np.intp) if family is NonnegativeScaling else cones)
+        lengths = np.concatenate(sizes)
+        return np.repeat(np.arange(lengths.size), lengths)
 
     @cached_property
     def size(self) -> int:
@@ -85,6 +113,11 @@ class Form:
         sizes = np.append(self.cones[LMIScaling], self.cones[PSDScaling])
         bounds = accumulate(sizes.tolist(), initial=self.kept[1])
         return [slice(start, stop) for start, stop in pairwise(bounds)]
+
+    @property
+    def is_polyhedral(self) -> bool:
+        """Whether all the rows are equalities and inequalities."""
+        return self.rows(NonnegativeScaling).stop == self.h.size
 
     def split(self, v: Floats) -> Point:
         """Return the parts of a point that is stored as one vector, as views of it."""
@@ -137,5 +170,11 @@ def arrange(program: ConicProgram) -> tuple[Form, Undo]:
         G, h = G[order], h[order]
     P = sp.csr_array((n, n)) if program.P is None else program.P
     back = inverse_permutation(order)
-    form = Form(program.c, P, G, h, k, cones, np.concatenate(exponents), program.offset)
+    product, place = cones_of(program), back[k:] - k
+    small = order[k : order.size - cones[LMIScaling].sum()] - k
+    first, second, share = product.legs
+    legs = Legs(place[first[small]], place[second[small]], share[small])
+    rotated, exponential = (place[product.rows_of(kind, 1)[:, 0]] for kind in _MIXED)
+    layout = cones, np.concatenate(exponents), legs, (rotated, exponential)
+    form = Form(program.c, P, G, h, k, *layout, program.offset)
     return form, lambda p: p._replace(s=p.s[back], u=p.u[back])

@@ -48,6 +48,12 @@ class Linearisation:
         response[-1] = 1.0
         return self._finish(b, 1.0, q)
 
+    def update_with_tau_fixed(self) -> None:
+        """Move to the embedding's point, for directions that leave out the third equation."""
+        at = self._embedding.at
+        self.matrix.factor(max(at.x_size, at.tau) / max(at.u_size, at.tau))
+        self._response, self._slope = 0 * self._border(at), np.inf
+
     def solve(self, share: float, q: Floats) -> Floats:
         """Turn centring targets, in place, into their direction."""
         b = self._right_side(share, q)

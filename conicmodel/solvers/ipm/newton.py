@@ -62,6 +62,15 @@ class Directions:
         direction = self._corrector(_CAUTIOUS_SIGMA, np.zeros_like(self._embedding.vector))
         return self._refined(direction, 1 - _CAUTIOUS_SIGMA)
 
+    def to_solution(self) -> Floats:
+        """Return the Newton step to a solution with ``tau`` held fixed, as accurately as can be."""
+        at, system = self._embedding.at, self._system
+        system.update_with_tau_fixed()
+        self._accuracy, self._steered = 1e-15 * max(at.x_size, at.u_size, at.tau), True
+        q = self._cones.predictor_from(self._embedding.vector)
+        direction = self._refined(system.solve(1.0, q), 1.0)
+        return direction + system.correction(system.residual(direction, 1.0))
+
     def _corrector(self, sigma: float, predictor: Floats) -> Floats:
         """Return the direction to the central point at ``sigma * mu``, with Mehrotra's term."""
         q = self._cones.corrector(sigma * self._embedding.mu, predictor)

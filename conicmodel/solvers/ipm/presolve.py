@@ -6,7 +6,6 @@ from functools import reduce
 
 from conicmodel.program import ConicProgram
 from conicmodel.solvers.ipm.decomposition import decompose
-from conicmodel.solvers.ipm.equilibration import equilibrate
 from conicmodel.solvers.ipm.form import Form, Undo, arrange
 from conicmodel.solvers.ipm.matrix_variables import choose_matrix_variables
 from conicmodel.solvers.ipm.projection import project_out_rank_one
@@ -19,7 +18,6 @@ _STEPS = (
     decompose,
     choose_matrix_variables,
     project_out_rank_one,
-    equilibrate,
 )
 _RESHAPING = decompose, project_out_rank_one
 

@@ -15,11 +15,10 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, group_maxima
 from conicmodel.cones.psd import smat, svec
-from conicmodel.solvers.ipm.equilibration import row_groups_of
 from conicmodel.solvers.ipm.form import Form, Point, Undo
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling, orders_of
 
-_MOST_ROWS, _MOST_COLUMNS = 1000, 200
+_MOST_ROWS, _MOST_COLUMNS = 1000, 500
 _FAINTEST = 1e-14  # singular value, as a share of the largest, that is more than rounding
 
 
@@ -47,7 +46,7 @@ def zoom(form: Form, point: Point) -> tuple[Form, Undo] | None:
     Px = form.P @ x
     zoomed = replace(
         form,
-        c=(form.c + Px) / lengths @ V / (scales * mu),
+        c=rows.u @ G + (form.c + Px - form.Gt @ u) / lengths @ V / (scales * mu),
         P=sp.csr_array(root.T @ root),
         G=sp.csr_array(G),
         h=rows.forth(s + form.h - form.G @ x) - rows.s,
@@ -55,6 +54,7 @@ def zoom(form: Form, point: Point) -> tuple[Form, Undo] | None:
         offset=form.offset + form.unit * float(x @ (form.c + Px / 2)),
         unit=form.unit * mu,
         origin=(rows.s, rows.u),
+        weights=None,
     )
 
     if not np.isfinite(zoomed.c.sum() + zoomed.h.sum() + G.sum()):
@@ -75,7 +75,7 @@ class _RowMap:
     """
 
     def __init__(self, form: Form, s: Floats, u: Floats, mu: float) -> None:
-        k, first, groups = form.equalities, form.kept[1], row_groups_of(form)
+        k, first, groups = form.equalities, form.kept[1], form.groups
         s_size, u_size = (group_maxima(abs(v), groups, s.size)[groups[k:first]] for v in (s, u))
         equal = np.full(k, abs(u).max() / mu)
         self._row = np.concatenate([equal, np.sqrt(u_size / s_size / mu), np.ones(s.size - first)])

@@ -1,7 +1,8 @@
 """Noticing a duality gap whose face the cheap reduction could not see.
 
 Across a gap, points that are ever further out and ever more nearly feasible approach the *dual*
-value, and in the end pass any check at a tolerance. With a strictly feasible point there is no gap.
+value, and in the end pass any check at a tolerance. With a strictly feasible point on either side,
+there is no gap.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, largest
+from conicmodel.arrays import Floats, Ints, largest
 from conicmodel.cones import NonnegativeCone, PSDCone
 from conicmodel.cones.psd import svec
 from conicmodel.program import ConicProgram, ConicSolution
@@ -29,26 +30,41 @@ _FAINT = 1e-3  # a ray's gain, as a share of the most that a step of its length 
 
 
 def may_hide_gap(program: ConicProgram, x: Floats) -> bool:
-    """Tell whether a point is far out in a small program whose matrices cannot be made definite."""
-    cones = cones_of(program)
-    blocks = {cone: rows for cone, rows in cones.batches.items() if isinstance(cone, PSDCone)}
-    if not blocks or program.a.size + program.b.size > _MOST_ROWS:
+    """Tell whether a point is far out in a small program with no Slater point on either side."""
+    blocks, k = _blocks(program), program.b.size
+    if not blocks or program.a.size + k > _MOST_ROWS:
         return False
     x_unit, row_unit, _ = checker_for(program).units
-    row_unit, k = np.where(row_unit > 0, row_unit, 1.0), program.b.size
-    condition = 1.0
-    if k > 1:  # nearly dependent equalities are further from holding than their residuals say
-        scaled = sp.diags_array(1 / row_unit[:k]) @ program.B @ sp.diags_array(x_unit)
-        squares = np.linalg.eigvalsh((scaled @ scaled.T).toarray())
-        squares = squares[squares > ROUNDING * largest(squares)]
-        condition = np.sqrt(squares[-1] / squares[0]) if squares.size else 1.0
-    distance = max(largest(x / x_unit), condition / _FAR_OUTSIDE)
+    distance = max(largest(x / x_unit), _condition(program) / _FAR_OUTSIDE)
     if distance < _FAR_OUTSIDE:
         return False
-    unit = cones.balance(row_unit[k:])
-    relative = (program.A @ x - program.a) / unit
+    relative = (program.A @ x - program.a) / cones_of(program).balance(row_unit[k:])
     if distance < _FAR and all(cone.margin(relative[r]).min() >= 0 for cone, r in blocks.items()):
         return False
+    return not (_has_interior(program, x) or _has_interior(program.dual(), None))
+
+
+def _blocks(program: ConicProgram) -> dict[PSDCone, Ints]:
+    batches = cones_of(program).batches
+    return {cone: rows for cone, rows in batches.items() if isinstance(cone, PSDCone)}
+
+
+def _condition(program: ConicProgram) -> float:
+    """Return how much further from holding the equalities can be than their residuals say."""
+    (x_unit, row_unit, _), k = checker_for(program).units, program.b.size
+    if k < 2:
+        return 1.0
+    scaled = sp.diags_array(1 / row_unit[:k]) @ program.B @ sp.diags_array(x_unit)
+    squares = np.linalg.eigvalsh((scaled @ scaled.T).toarray())
+    squares = squares[squares > ROUNDING * largest(squares)]
+    return float(np.sqrt(squares[-1] / squares[0])) if squares.size else 1.0
+
+
+def _has_interior(program: ConicProgram, x: Floats | None) -> bool:
+    """Tell whether the matrices can be made clearly definite, at `x` or at any other point."""
+    cones, k, condition = cones_of(program), program.b.size, _condition(program)
+    blocks, row_unit = _blocks(program), checker_for(program).row_unit
+    unit = cones.balance(row_unit[k:])
 
     def is_inside(point: Floats) -> bool:
         slack = program.A @ point - program.a
@@ -64,7 +80,7 @@ def may_hide_gap(program: ConicProgram, x: Floats) -> bool:
     for block, rows in blocks.items():
         inward[rows] = svec(np.eye(block.order))
     deepest = (_deepest_point(program, inward * unit, tol) for tol in (0.5, 1e-7))  # roughly first
-    return not (is_inside(x) or any(map(is_inside, deepest)))
+    return (x is not None and is_inside(x)) or any(map(is_inside, deepest))
 
 
 def may_graze(program: ConicProgram, ray: Floats) -> bool:

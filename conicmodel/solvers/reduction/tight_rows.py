@@ -15,6 +15,7 @@ import numpy as np
 
 from conicmodel.arrays import Floats, Ints, Mask, ranges
 from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
+from conicmodel.cones.rotated import RotatedCone
 from conicmodel.program import ConicProgram
 from conicmodel.program.faces import ROUNDING, fixed_values
 from conicmodel.program.program import cones_of, system_of
@@ -28,6 +29,7 @@ _ROUNDS = 10  # of the sieve by signs
 _NONNEGATIVE_ENTRIES: dict[type[Cone], Callable[[Any], Any]] = {
     NonnegativeCone: lambda cone: slice(None),
     LorentzCone: lambda cone: slice(1),
+    RotatedCone: lambda cone: slice(2),
     PSDCone: lambda cone: np.arange(1, cone.order + 1).cumsum() - 1,
     ExponentialCone: lambda cone: slice(1, 3),
     PowerCone: lambda cone: slice(2),

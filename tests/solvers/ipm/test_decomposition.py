@@ -31,7 +31,11 @@ def is_decomposed(problem):
 
 @pytest.fixture
 def no_second_try(monkeypatch):
-    monkeypatch.delattr(solver, "_attempts")
+    def reshaped_only(program, reshaping=True):
+        assert reshaping
+        return presolve(program)
+
+    monkeypatch.setattr(solver, "presolve", reshaped_only)
 
 
 SHAPES = ["band", "arrow", "pairs", "random"]
@@ -99,10 +103,12 @@ def test_the_whole_block_is_solved_if_the_cliques_fall_short(monkeypatch):
     assert problem.solve() == pytest.approx(np.linalg.eigvalsh(M)[-1], rel=1e-7)
     assert problem.status == "optimal"
 
-    def refuse(*arguments):
-        raise SolverError("no memory")
+    def refuse_whole_blocks(program, reshaping=True):
+        if not reshaping:
+            raise SolverError("no memory")
+        return presolve(program)
 
-    monkeypatch.setattr(solver, "_attempts", refuse)
+    monkeypatch.setattr(solver, "presolve", refuse_whole_blocks)
     assert problem.solve() == pytest.approx(np.linalg.eigvalsh(M)[-1], rel=1e-4)
     assert problem.status == "optimal_inaccurate"
 

@@ -7,8 +7,9 @@ from scipy.linalg import block_diag, null_space
 import conicmodel as cm
 from conicmodel.solvers.ipm import solver
 from conicmodel.solvers.ipm.embedding import Embedding
+from conicmodel.solvers.ipm.equilibration import rescale, scales_from_data
 from conicmodel.solvers.ipm.monitor import Monitor
-from conicmodel.solvers.ipm.presolve import presolve
+from conicmodel.solvers.ipm.presolve import in_turn, presolve
 from conicmodel.solvers.ipm.zooming import can_zoom, zoom
 from conicmodel.solvers.protocol import Settings
 from conicmodel.solvers.restatements import in_basic_cones
@@ -52,8 +53,11 @@ def test_a_zoom_from_any_iterate_leads_to_the_optimum(family):
     form, undo = presolve(program)
     assert can_zoom(form) == any(isinstance(cone, cm.PSDCone) for cone in program.K)
     if can_zoom(form):
-        (brief := Monitor(program, Settings(max_iter=4))).begin(form, undo)
-        zoomed, back = zoom(form, solver._iterate(Embedding(form), brief))
+        form, unscale = rescale(form, scales_from_data(form))
+        brief = Monitor(program, Settings(max_iter=4))
+        point, _ = solver._iterate(Embedding(form), in_turn([undo, unscale]), brief)
+        zoomed, back = zoom(form, point)
         monitor = Monitor(program, Settings())
-        assert solver._settles(zoomed, lambda point: undo(back(point)), monitor)
+        solver._iterate(Embedding(zoomed), in_turn([undo, unscale, back]), monitor)
+        assert monitor.has_answer()
         assert program.objective(monitor.result().x) == pytest.approx(exact.value, rel=1e-6)

@@ -9,7 +9,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, sqrt
 
-from conicmodel.solvers.ipm.kernels.scaling cimport Kernel, towards
+from conicmodel.solvers.ipm.kernels.scaling cimport Kernel, depth_after_aligning, towards
 
 
 cdef inline double tail_dot(const double* a, const double* b, Py_ssize_t n) noexcept nogil:
@@ -73,6 +73,7 @@ cdef class LorentzKernel(Kernel):
         self.starts, self.count, self.largest_dense = starts, starts.shape[0] - 1, largest_dense
         self.w, self.lam, self.work = np.empty((3, starts[self.count]))
         self.eta, self.s_norm, self.u_norm = np.empty((3, self.count))
+        self.weights = np.ones(self.count)
 
     cdef double update(self, const double* s, const double* u) noexcept:
         cdef Py_ssize_t k, i, at, n
@@ -96,6 +97,18 @@ cdef class LorentzKernel(Kernel):
             self.w[at] = sqrt(1 + tail_dot(&self.w[at], &self.w[at], n))
         return INFINITY
 
+    cdef void align(self, double* s, double* u) noexcept:
+        """Raise u into the cone, and turn s to its mirror image."""
+        cdef Py_ssize_t k, i, at, n
+        cdef double ratio
+        for k in range(self.count):
+            at, n = self.starts[k], self.starts[k + 1] - self.starts[k]
+            u[at] = max(u[at], sqrt(tail_dot(&u[at], &u[at], n)) * (1 + depth_after_aligning()), 1e-40)
+            s[at] = max(s[at], 1e-40)
+            ratio = s[at] / u[at]
+            for i in range(at + 1, at + n):
+                s[i] = -ratio * u[i]
+
     cdef int follow(self, const double* du, double* ds) except -1:
         cdef Py_ssize_t k, i, at, n
         cdef double twice, square
@@ -117,7 +130,7 @@ cdef class LorentzKernel(Kernel):
             boost(&self.w[at], -1, -1, &ds[at], r, n)  # eta cancels in the product
             boost(&self.w[at], 1, 1, &du[at], &q[at], n)
             multiply(r, &q[at], n)
-            r[0] += mu
+            r[0] += mu * self.weights[k]
             self.unscale(k, r, &q[at])
             for i in range(at, at + n):
                 q[i] -= self.s[i]
@@ -128,7 +141,7 @@ cdef class LorentzKernel(Kernel):
     ) noexcept:
         """A cone's products are the two eigenvalues of the Jordan product of its scaled pair."""
         cdef Py_ssize_t k, i, at, n
-        cdef double radius, upper, lower
+        cdef double radius, upper, lower, weight
         cdef double *r = &self.work[0]
         cdef double *other
         for k in range(self.count):
@@ -140,7 +153,9 @@ cdef class LorentzKernel(Kernel):
                 r[i], other[i] = r[i] + self.lam[at + i], other[i] + self.lam[at + i]
             multiply(r, other, n)
             radius = sqrt(tail_dot(r, r, n))
-            upper, lower = towards(r[0] + radius, low, high), towards(r[0] - radius, low, high)
+            weight = self.weights[k]
+            upper = towards(r[0] + radius, low * weight, high * weight)
+            lower = towards(r[0] - radius, low * weight, high * weight)
             r[0] = (upper + lower) / 2
             for i in range(1, n):
                 r[i] *= (upper - lower) / (2 * radius) if radius > 0 else 0

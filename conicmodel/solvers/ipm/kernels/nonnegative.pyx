@@ -9,16 +9,15 @@ from conicmodel.solvers.ipm.kernels.scaling cimport Kernel, towards
 
 
 cdef class NonnegativeKernel(Kernel):
-    """The scaling for which H is the diagonal s / u. On the path, each product is weight * mu."""
+    """The scaling for which H is the diagonal s / u."""
 
     cdef Py_ssize_t size
-    cdef double weight
     cdef const double* s
     cdef const double* u
     cdef double[::1] over_s, over_u
 
-    def __init__(self, Py_ssize_t size, double weight=1):
-        self.size, self.weight = size, weight
+    def __init__(self, Py_ssize_t size):
+        self.size, self.weights = size, np.ones(size)
         self.over_s, self.over_u = np.empty(size), np.empty(size)
 
     cdef double update(self, const double* s, const double* u) noexcept:
@@ -39,20 +38,19 @@ cdef class NonnegativeKernel(Kernel):
 
     cdef int corrector(self, double mu, const double* ds, const double* du, double* q) except -1:
         cdef Py_ssize_t i
-        mu *= self.weight
         for i in range(self.size):
-            q[i] = (mu - ds[i] * du[i]) * self.over_u[i] - self.s[i]
+            q[i] = (mu * self.weights[i] - ds[i] * du[i]) * self.over_u[i] - self.s[i]
         return 0
 
     cdef void recentring(
         self, double low, double high, double step, const double* ds, const double* du, double* q
     ) noexcept:
         cdef Py_ssize_t i
-        cdef double product
-        low, high = low * self.weight, high * self.weight
+        cdef double product, weight
         for i in range(self.size):
             product = (self.s[i] + step * ds[i]) * (self.u[i] + step * du[i])
-            q[i] = towards(product, low, high) * self.over_u[i]
+            weight = self.weights[i]
+            q[i] = towards(product, low * weight, high * weight) * self.over_u[i]
 
     cdef double max_step(self, const double* ds, const double* du, double limit) noexcept:
         cdef Py_ssize_t i

@@ -19,7 +19,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, copysign, exp, expm1, fabs, log, log1p, sqrt
 
-from conicmodel.solvers.ipm.kernels.scaling cimport Kernel
+from conicmodel.solvers.ipm.kernels.scaling cimport Kernel, depth_after_aligning
 
 cdef double CENTRAL = 1e-8  # a pair whose squared distance from the path is less counts as on it
 cdef int BISECTIONS = 10
@@ -125,6 +125,10 @@ cdef Vector power_shadow(Vector u, double depth, double alpha) noexcept nogil:
     return Vector(x, y, copysign(ceiling(x, y, alpha) / sqrt(1 + 2 * w), -u.z))
 
 
+cdef inline Vector shadow_of(Vector u, double depth, double alpha) noexcept nogil:
+    return exponential_shadow(u, depth) if alpha == 1 else power_shadow(u, depth, alpha)
+
+
 # The barrier
 
 cdef Frame frame_at(Vector s, double alpha) noexcept nogil:
@@ -200,9 +204,7 @@ cdef double scale(State* cone, double alpha) noexcept nogil:
     if not (depth > 0 and in_cone(cone.s, alpha)):
         return 0
     cone.frame = frame_at(cone.s, alpha)
-    cone.shadow = (
-        exponential_shadow(cone.u, depth) if alpha == 1 else power_shadow(cone.u, depth, alpha)
-    )
+    cone.shadow = shadow_of(cone.u, depth, alpha)
     # In the frame, and in units of mu, these three coincide on the central path.
     s = Vector((f.lower - f.upper) / f.r_z, f.r_c, 0)
     u = dual_into_frame(f, cone.u)
@@ -232,6 +234,7 @@ cdef class NonsymmetricKernel(Kernel):
     def __init__(self, const double[::1] alpha):
         self.alpha, self.storage = alpha, np.zeros(alpha.shape[0] * sizeof(State), np.byte)
         self.cones = <State*> &self.storage[0]
+        self.weights = np.ones(alpha.shape[0])
 
     cdef double update(self, const double* s, const double* u) noexcept:
         """A cone's centrality is 3 / (-F'(s) . shadow)."""
@@ -243,8 +246,26 @@ cdef class NonsymmetricKernel(Kernel):
             centrality = scale(&self.cones[k], alpha)
             if not centrality > 0:
                 return 0
-            least = min(least, centrality)
+            least = min(least, centrality / self.weights[k])
         return least
+
+    cdef void align(self, double* s, double* u) noexcept:
+        """Push u into the dual cone, and turn s to its shadow."""
+        cdef Py_ssize_t k
+        cdef double alpha, push, depth
+        cdef Vector slack, multiplier, inward, shadow
+        for k in range(self.alpha.shape[0]):
+            alpha = self.alpha[k]
+            slack, multiplier = load(&s[3 * k], alpha), load(&u[3 * k], alpha)
+            inward = Vector(1, 1, -1 if alpha == 1 else 0)
+            push = depth_after_aligning() * sqrt(dot(multiplier, multiplier)) + 1e-40
+            while push < INFINITY and not dual_depth(plus(multiplier, push, inward), alpha) > 0:
+                push *= 2
+            multiplier = plus(multiplier, 2 * push, inward)
+            shadow = shadow_of(multiplier, dual_depth(multiplier, alpha), alpha)
+            push = sqrt((dot(slack, slack) + 1e-80) / dot(shadow, shadow))
+            store(times(push, shadow), &s[3 * k], alpha)
+            store(multiplier, &u[3 * k], alpha)
 
     cdef int follow(self, const double* du, double* ds) except -1:
         cdef Py_ssize_t k
@@ -283,7 +304,7 @@ cdef class NonsymmetricKernel(Kernel):
             cone, f = &self.cones[k], &self.cones[k].frame
             primal = motion(f, into_frame(f, load(&ds[3 * k], f.alpha)))
             dual = motion(f, dual_into_frame(f, load(&du[3 * k], f.alpha)))
-            q = plus(times(mu, cone.shadow), -1, cone.s)
+            q = plus(times(mu * self.weights[k], cone.shadow), -1, cone.s)
             for i in range(3):
                 q = plus(
                     q, third_derivative(f, primal, dual, motion(f, cone.inner[i])) / 2, cone.outer[i]

@@ -165,7 +165,7 @@ cdef class PSDKernel(Kernel):
 
     def __init__(self, const Py_ssize_t[::1] orders):
         n = np.asarray(orders)
-        self.orders = orders
+        self.orders, self.weights = orders, np.ones(len(orders))
         self.starts = np.append(0, np.cumsum(n * (n + 1) // 2))
         self.offsets = np.cumsum(n * n) - n * n
         self.inverse, self.partner, self.z_factor, self.x_factor = np.zeros((4, (n * n).sum()))
@@ -259,7 +259,7 @@ cdef class PSDKernel(Kernel):
                 times_packed(&self.inverse[at], &dz[start], first, second, n)
                 times_packed(first, &dx[start], product, second, n)
                 for i in range(self.orders[k] * n):
-                    product[i] -= mu * self.inverse[at + i]
+                    product[i] -= mu * self.weights[k] * self.inverse[at + i]
                 for i in range(start, self.starts[k + 1]):
                     q[i] = -self.x[i]
                 subtract_packed(product, &q[start], n)

@@ -1,10 +1,17 @@
 cdef class Kernel:
     # All the cones of one family, at a slack s and a multiplier u. Near that pair the central path
-    # is described by ds + H du = q.
+    # is described by ds + H du = q. The path is weighted: on it, the products of cone k are
+    # weights[k] * mu.
+
+    cdef public double[::1] weights
 
     # Move to a new pair. Return how central it is, which is mu on the path and infinite if any
     # pair will do; or zero unless it is strictly inside the cones.
     cdef double update(self, const double* s, const double* u) noexcept
+
+    # Replace a pair that is nearly complementary, inside the cones or not, by one on a central path.
+    # There H is the derivative of the cones' complementarity, which it is not elsewhere.
+    cdef void align(self, double* s, double* u) noexcept
 
     # Subtract H du from ds.
     cdef int follow(self, const double* du, double* ds) except -1
@@ -22,6 +29,11 @@ cdef class Kernel:
 
     # Write the entries that stand for -H in the KKT matrix, if any do, and return their end.
     cdef double* entries(self, double* out) noexcept
+
+
+cdef inline double depth_after_aligning() noexcept nogil:
+    """Return how deep inside its cone an aligned multiplier is, as a share of its length."""
+    return 1e-11
 
 
 cdef inline double towards(double product, double low, double high) noexcept nogil:

@@ -12,6 +12,9 @@ cdef class Kernel:
     cdef double update(self, const double* s, const double* u) noexcept:
         return INFINITY
 
+    cdef void align(self, double* s, double* u) noexcept:
+        pass
+
     cdef int follow(self, const double* du, double* ds) except -1:
         return 0
 
@@ -61,6 +64,12 @@ cdef class Product:
             least = min(least, centrality)
         return least
 
+    def align(self, double[::1] v):
+        """Align each cone's slack with its multiplier, in place."""
+        cdef Part part
+        for part in self.parts:
+            part.kernel.align(&v[part.s], &v[part.u])
+
     def follow(self, double[::1] d):
         """Subtract H du from ds, in place."""
         cdef Part part
@@ -76,6 +85,18 @@ cdef class Product:
         for part in self.parts:
             for i in range(part.s, part.s + part.size):
                 q[i] = -self.point[i]
+        return result
+
+    def predictor_from(self, const double[::1] v):
+        """Return the q that leads from v to where the `predictor` leads from the point."""
+        cdef Part part
+        cdef Py_ssize_t i
+        result = np.zeros(v.shape[0])
+        cdef double[::1] q = result, offset = np.subtract(v, self.point)
+        for part in self.parts:
+            for i in range(part.s, part.s + part.size):
+                q[i] = -v[i]
+            part.kernel.follow(&offset[part.u], &q[part.s])
         return result
 
     def corrector(self, double mu, const double[::1] d):

@@ -36,7 +36,12 @@ class ProductScaling(Product):
             if sizes.size
         ]
         scalings = [scaling for _, scaling in self.families]
-        degree = sum(scaling.degree for scaling in scalings)
+        degree: float = sum(scaling.degree for scaling in scalings)
+        if form.weights is not None:
+            degree = float(self.identity() ** 2 @ form.weights)
+            for rows, scaling in self.families:
+                heads = np.flatnonzero(np.diff(form.groups[rows], prepend=-1))
+                scaling.kernel.weights = form.weights[rows][heads]
         self.weight = max(_KAPPA_SHARE * degree, 1.0)
         self.degree = degree + self.weight
         self.step_shares = min((scaling.step_shares for scaling in scalings), default=(0.9, 0.9995))
@@ -46,7 +51,9 @@ class ProductScaling(Product):
             s, u = tau + 2 + rows.start, form.c.size + rows.start
             places = (u, s) if isinstance(scaling, LMIScaling) else (s, u)
             parts.append(Part(scaling.kernel, rows.stop - rows.start, *places))
-        super().__init__([*parts, Part(NonnegativeKernel(1, self.weight), 1, tau + 1, tau)])
+        kappa = NonnegativeKernel(1)
+        kappa.weights = np.array([self.weight])
+        super().__init__([*parts, Part(kappa, 1, tau + 1, tau)])
 
     def identity(self) -> Floats:
         e = np.zeros(self._size)
