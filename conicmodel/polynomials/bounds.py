@@ -118,7 +118,7 @@ def lower_bound(
     source.copy_to(plain, proved)
     if proved:
         assert source.bound is not None
-        lowest = source.bound - _ROOM * source.scales[0]
+        lowest = source.bound - _ROOM * min(source.scales[0], max(abs(source.bound), Fraction(1)))
         lowest = lowest if search.value is None else min(lowest, search.value)
         value, multipliers = -rounded_up(-lowest) + 0.0, tuple(s.value for s in plain.multipliers)
     if status == "attained" and search.point is not None:
