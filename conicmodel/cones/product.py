@@ -16,6 +16,8 @@ class ConeProduct:
 
     Attributes
     ----------
+    factors : tuple of Cone
+        The cones.
     size : int
         The number of rows.
     batches : dict
@@ -27,6 +29,7 @@ class ConeProduct:
     """
 
     def __init__(self, cones: Sequence[Cone]) -> None:
+        self.factors = tuple(cones)
         kinds: dict[Cone, int] = {}
         instances = {id(cone): cone for cone in cones}  # cheaper than hashing every factor
         kind_of = {key: kinds.setdefault(cone, len(kinds)) for key, cone in instances.items()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +15,7 @@ from conicmodel.cones import Cone
 from conicmodel.cones.product import ConeProduct
 from conicmodel.errors import DataError, ShapeError
 from conicmodel.program import validation
+from conicmodel.program.data import Data, Pattern, Structure
 from conicmodel.program.printing import program_text
 from conicmodel.program.solution import ConicSolution
 from conicmodel.typesetting import Printable
@@ -95,11 +96,32 @@ class ConicProgram(Printable):
         return ConeProduct(self.K)
 
     @cached_property
+    def _data(self) -> Data:
+        B, A, n = self.B, self.A, self.c.size
+        starts = np.append(B.indptr[:-1], A.indptr + B.nnz).astype(np.intc)
+        G = Pattern(starts, np.append(B.indices, A.indices).astype(np.intc), n)
+        P = sp.csr_array((n, n)) if self.P is None else self.P
+        structure = Structure(G, Pattern.of(P), self.b.size, self._product)
+        values, h = np.append(B.data, A.data), np.append(self.b, self.a)
+        return Data(structure, values, h, self.c, P.data, self.offset)
+
+    @cached_property
     def _system(self) -> tuple[Sparse, Floats]:
-        B, A = self.B, self.A
-        parts = np.append(B.data, A.data), np.append(B.indices, A.indices)
-        starts, h = np.append(B.indptr[:-1], A.indptr + B.nnz), np.append(self.b, self.a)
-        return sp.csr_array((*parts, starts), shape=(h.size, self.c.size)), h
+        return self._data.structure.G.matrix(self._data.G), self._data.h
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Sparse | None:
+            """Make the matrices of a program that came from `from_data`, when first asked for."""
+            if name not in ("A", "B", "P"):
+                raise AttributeError(f"'ConicProgram' object has no attribute {name!r}")
+            data, k = self._data, self.b.size
+            if name == "P":
+                matrix = data.structure.P.matrix(data.P) if data.P.any() else None
+            else:
+                matrix = self._system[0][k:] if name == "A" else self._system[0][:k]
+            vars(self)[name] = matrix if matrix is None else validation.frozen(matrix)
+            return matrix
 
     def objective(self, x: Floats) -> float:
         """Return the objective's value at a point."""
@@ -167,6 +189,30 @@ class ConicProgram(Printable):
             f"<ConicProgram: {self.c.size} variables, {self.a.size} rows in {len(self.K)} cones, "
             f"{self.b.size} equalities{'' if self.P is None else ', quadratic objective'}>"
         )
+
+
+def from_data(data: Data) -> ConicProgram:
+    """Return the program of some data that is known to be valid, at next to no cost."""
+    program, k, cones = (
+        object.__new__(ConicProgram),
+        data.structure.equalities,
+        data.structure.cones,
+    )
+    vars(program).update(
+        c=data.c,
+        a=data.h[k:],
+        b=data.h[:k],
+        K=cones.factors,
+        offset=data.offset,
+        _data=data,
+        _product=cones,
+    )
+    return program
+
+
+def data_of(program: ConicProgram) -> Data:
+    """Return a program in the internal form."""
+    return program._data
 
 
 def cones_of(program: ConicProgram) -> ConeProduct:

@@ -50,7 +50,7 @@ def matrix(name: str, data: Any, shape: tuple[int, int], reason: str) -> Sparse:
     if (bad := np.flatnonzero(~np.isfinite(result.data))).size:
         place = f"{entry_rows(result)[bad[0]]}, {result.indices[bad[0]]}"
         raise DataError(f"{name}[{place}] is {result.data[bad[0]]}; the data must be finite.")
-    return _frozen(result)
+    return frozen(result)
 
 
 def quadratic_term(data: Any, n: int) -> Sparse | None:
@@ -74,7 +74,7 @@ def quadratic_term(data: Any, n: int) -> Sparse | None:
         )
     if not _is_definite(unit + _ROUNDING * n * sp.eye_array(n)):
         raise DataError("P has a negative eigenvalue, so the objective is not convex.")
-    return _frozen(sp.csr_array((P + P.T) / 2))
+    return frozen(sp.csr_array((P + P.T) / 2))
 
 
 def _is_definite(symmetric: Sparse) -> bool:
@@ -89,7 +89,8 @@ def _is_definite(symmetric: Sparse) -> bool:
     return bool((lu.perm_r == lu.perm_c).all() and (lu.U.diagonal() > 0).all())
 
 
-def _frozen(csr: Sparse) -> Sparse:
+def frozen(csr: Sparse) -> Sparse:
+    """Return a CSR matrix in canonical form, made read-only."""
     csr.sum_duplicates()
     for array in (csr.data, csr.indices, csr.indptr):
         array.flags.writeable = False
