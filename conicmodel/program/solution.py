@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,6 +93,22 @@ class SolverStats:
     solve_time: float
     history: tuple[Iteration, ...] = field(default=(), repr=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "history": self.history}
+
+
+def _read_history(stats: SolverStats) -> tuple[Iteration, ...]:
+    history = vars(stats)["history"] = tuple(vars(stats)["history"])
+    return history
+
+
+def _keep_history(stats: SolverStats, history: Iterable[Iteration]) -> None:
+    vars(stats)["history"] = history
+
+
+# Few callers read the history, so it may be given as any iterable, which is read on first use.
+SolverStats.history = property(_read_history, _keep_history)  # type: ignore[assignment]
+
 
 class ReductionStep(NamedTuple):
     """A reducing certificate: ``y`` in the dual cone, ``A'y + B'z = 0`` and ``a'y + b'z = 0``.
@@ -166,5 +183,5 @@ class ConicSolution:
         for name in ("x", "y", "z", "ray"):
             if (vector := getattr(self, name)) is not None:
                 frozen = np.array(vector, dtype=float)
-                frozen.flags.writeable = False
-                object.__setattr__(self, name, frozen)
+                frozen.setflags(write=False)
+                vars(self)[name] = frozen

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import chain
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,11 +14,20 @@ from conicmodel.errors import DataError, SolverError, UnsupportedError
 from conicmodel.program import ConicProgram, ConicSolution, Iteration, SolverStats
 from conicmodel.program import solution as status
 from conicmodel.program.check import INACCURATE, checker_for
-from conicmodel.program.program import without_objective
+from conicmodel.program.data import Data, Structure
+from conicmodel.program.program import data_of, without_objective
 from conicmodel.program.rotation import in_lorentz_cones, in_rotated_cones
+from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.clarabel import Clarabel
 from conicmodel.solvers.ipm import InteriorPoint
-from conicmodel.solvers.protocol import Backend, Settings, SolverResult
+from conicmodel.solvers.protocol import (
+    Backend,
+    CheckedResult,
+    Settings,
+    SolverResult,
+    Workspace,
+    workspace_of,
+)
 from conicmodel.solvers.reduction import is_exact, may_graze, may_hide_gap, reduce, restore
 from conicmodel.solvers.restatements import in_basic_cones, without_rows
 from conicmodel.solvers.scs import SCS
@@ -46,6 +55,54 @@ def find_backend(solver: Any) -> Backend:
     )
 
 
+class Session:
+    """Solves one program after another with a back end, whose workspace lives between them."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend, self._workspace = backend, workspace_of(backend)
+        self._direct: Structure | None = None  # that of the last program, if it was solved as it is
+
+    def solve(
+        self, program: ConicProgram, settings: Settings, warm_start: bool = True
+    ) -> ConicSolution:
+        """Solve a program, and return the status that the check finds."""
+        budget, data, first = Budget(settings), data_of(program), None
+        if data.structure is self._direct:
+            first = self._workspace.solve(program, settings, warm_start)
+            if isinstance(first, CheckedResult) and _is_final(first, settings.tol):
+                x, history = cast(Floats, first.x), cast(Any, first.history)
+                value = _objective(data, x) if first.value is None else first.value
+                stats = SolverStats(self.backend.name, first.num_iters, budget.seconds, history)
+                return ConicSolution(
+                    status.OPTIMAL, value, x, first.y, first.z, None, first.residuals, stats
+                )
+        run = _Run(self.backend, budget, self._workspace, warm_start)
+        if first is not None:
+            run.count(first)
+            run.known = program, first
+        self._direct = None
+        solution = _solve(run, program, reducing=True)
+        if run.main is program and isinstance(run.last, CheckedResult):
+            self._direct = data.structure
+        return solution
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.backend,)  # a copy sets up its own workspace
+
+
+def _is_final(result: CheckedResult, tol: float) -> bool:
+    """Tell whether a result is a polished optimum, which leaves no room for a duality gap."""
+    passes = result.residuals is not None and result.residuals.worst <= tol
+    return passes and result.is_polished and result.claim == "optimal"
+
+
+def _objective(data: Data, x: Floats) -> float:
+    value, pattern = data.c.dot(x), data.structure.P
+    if data.P.size:
+        value += (data.P * x.take(pattern.rows)).dot(x.take(pattern.columns)) / 2
+    return float(value + data.offset)
+
+
 def solve(
     program: ConicProgram, solver: Any, settings: Settings, reducing: bool = True
 ) -> ConicSolution:
@@ -54,9 +111,15 @@ def solve(
     If `reducing`, the back end is given the program that facial reduction leaves.
     """
     backend = find_backend(solver)
-    if program.P is not None and not backend.accepts_quadratic:
+    if reducing:
+        return Session(backend).solve(program, settings, warm_start=False)
+    return _solve(_Run(backend, Budget(settings), workspace_of(backend), False), program, False)
+
+
+def _solve(run: _Run, program: ConicProgram, reducing: bool) -> ConicSolution:
+    backend, settings = run.backend, run.settings
+    if not backend.accepts_quadratic and program.P is not None:
         raise UnsupportedError(f"The solver {backend.name} does not take a quadratic term P.")
-    run = _Run(backend, settings)
     program, row_map = in_rotated_cones(program)
     steps, chain = reduce(program) if reducing else ([], [])
     solution = run.verdict(reduced := chain[-1].program if chain else program)
@@ -83,12 +146,20 @@ def solve(
 class _Run:
     """The calls to a back end that one answer takes, under one budget of iterations and time."""
 
-    def __init__(self, backend: Backend, settings: Settings) -> None:
-        self.backend, self.settings = backend, settings
-        self.started = time.perf_counter()
-        self.num_iters = 0
-        self.history: tuple[Iteration, ...] = ()
+    def __init__(
+        self, backend: Backend, budget: Budget, workspace: Workspace, warm_start: bool
+    ) -> None:
+        self.backend, self.budget, self.settings = backend, budget, budget.settings
+        self.workspace, self.warm_start = workspace, warm_start
+        self.histories: list[Sequence[Iteration]] = []
         self.last = SolverResult("failed")
+        self.main: ConicProgram | None = None
+        self.known: tuple[ConicProgram, SolverResult] | None = None
+
+    def count(self, result: SolverResult) -> SolverResult:
+        self.budget.spend(result.num_iters)
+        self.histories.append(result.history)
+        return result
 
     def verdict(self, program: ConicProgram) -> ConicSolution:
         """Return the back end's answer, with whatever further solves its proof needs."""
@@ -99,21 +170,30 @@ class _Run:
             return self.proof_of_infeasibility(program) or solution
         return solution
 
-    def answer(self, program: ConicProgram) -> ConicSolution:
+    def answer(self, program: ConicProgram, most_iters: int | None = None) -> ConicSolution:
         """Call the back end, and again at a tighter tolerance while its claim fails the check."""
         attempts, (basic, first_map) = [], in_basic_cones(program)
         basic, second_map = (
             (basic, None) if isinstance(self.backend, InteriorPoint) else in_lorentz_cones(basic)
         )
+        if self.main is None:
+            self.main, workspace = basic, self.workspace
+        else:
+            workspace = workspace_of(self.backend)
+        spent = self.budget.num_iters
         for factor in _TIGHTENINGS:
-            self.last = self.backend.solve(basic, self._remaining(factor))
+            if factor == 1 and self.known is not None and self.known[0] is basic:
+                self.last = self.known[1]
+            else:
+                cap = most_iters and max(most_iters + spent - self.budget.num_iters, 0)
+                settings = self.budget.remaining(self.settings.tol * factor, cap)
+                warm_start = self.warm_start and factor == 1
+                self.last = self.count(workspace.solve(basic, settings, warm_start))
             for row_map in (second_map, first_map):
                 if row_map is not None:
                     y = _vector("y", self.last.y, program.a.size)
                     self.last = replace(self.last, y=row_map.T @ y)
-            self.num_iters += self.last.num_iters
-            self.history += tuple(self.last.history)
-            attempts.append(_judge(program, self.last, self.settings.tol))
+            attempts.append(_judge(program, self.last, self.settings.tol, basic is program))
             if attempts[-1][0] <= self.settings.tol or self.last.claim in ("limit", "failed"):
                 break
         error, best = min(attempts, key=lambda attempt: attempt[0])
@@ -154,20 +234,16 @@ class _Run:
 
     def plain_ray(self, program: ConicProgram) -> ConicSolution | None:
         """Look, briefly, for a Farkas ray that needs no reduction. There may well be none."""
-        settings, limit = self.settings, self.num_iters + _BRIEF
-        if settings.max_iter is None or settings.max_iter > limit:
-            self.settings = replace(settings, max_iter=limit)
-        found = self.answer(without_objective(program))
-        self.settings = settings
+        found = self.answer(without_objective(program), _BRIEF)
         return found if found.status == status.INFEASIBLE else None
 
     def stats(self) -> SolverStats:
-        elapsed = time.perf_counter() - self.started
-        return SolverStats(self.backend.name, self.num_iters, elapsed, self.history)
+        history: Any = chain.from_iterable(self.histories)
+        return SolverStats(self.backend.name, self.budget.num_iters, self.budget.seconds, history)
 
     def failure(self, best: ConicSolution) -> str:
         """Say what went wrong, and why it probably did."""
-        text = f"The solver {self.backend.name} stopped after {self.num_iters} iterations"
+        text = f"The solver {self.backend.name} stopped after {self.budget.num_iters} iterations"
         text += f" ({self.last.message})." if self.last.message else "."
         if self.last.claim != "failed":
             text += f" It claimed '{self.last.claim}', but its proof does not pass the check."
@@ -184,17 +260,10 @@ class _Run:
             "ever more slowly, such as log(x), also ends here: check for a missing constraint."
         )
 
-    def _remaining(self, factor: float) -> Settings:
-        max_iter, time_limit = self.settings.max_iter, self.settings.time_limit
-        if max_iter is not None:
-            max_iter = max(max_iter - self.num_iters, 0)
-        if time_limit is not None:
-            time_limit = max(time_limit - (time.perf_counter() - self.started), 0.0)
-        tol = self.settings.tol * factor
-        return replace(self.settings, tol=tol, max_iter=max_iter, time_limit=time_limit)
 
-
-def _judge(program: ConicProgram, result: SolverResult, tol: float) -> tuple[float, ConicSolution]:
+def _judge(
+    program: ConicProgram, result: SolverResult, tol: float, as_given: bool = False
+) -> tuple[float, ConicSolution]:
     """Return the error of a result, and the solution with the status that this error earns."""
 
     def graded(error: float, firm: str) -> str:
@@ -204,22 +273,26 @@ def _judge(program: ConicProgram, result: SolverResult, tol: float) -> tuple[flo
             return status.USER_LIMIT
         return f"{firm}_inaccurate" if error <= INACCURATE else status.SOLVER_ERROR
 
-    checker = checker_for(program)
     x = _vector("x", result.x, program.c.size)
     y = _vector("y", result.y, program.a.size)
     z = _vector("z", result.z, program.b.size)
     if result.claim == "infeasible":
-        error, y, z = checker.farkas_ray(y, z)
+        error, y, z = checker_for(program).farkas_ray(y, z)
         if error <= max(tol, INACCURATE):
             return error, ConicSolution(graded(error, status.INFEASIBLE), np.inf, y=y, z=z)
     elif result.claim == "unbounded":
-        error, x = checker.improving_ray(x)
+        error, x = checker_for(program).improving_ray(x)
         if error <= max(tol, INACCURATE):
             return error, ConicSolution(graded(error, status.UNBOUNDED), -np.inf, ray=x)
     else:
-        residuals, x, y, z = checker.optimal_point(x, y, z)
+        if as_given and isinstance(result, CheckedResult) and result.residuals is not None:
+            residuals = result.residuals
+        else:
+            residuals, x, y, z = checker_for(program).optimal_point(x, y, z)
         verdict = graded(residuals.worst, status.OPTIMAL)
-        solution = ConicSolution(verdict, program.objective(x), x, y, z, residuals=residuals)
+        solution = ConicSolution(
+            verdict, _objective(data_of(program), x), x, y, z, residuals=residuals
+        )
         return residuals.worst, solution
     return np.inf, ConicSolution(status.SOLVER_ERROR, np.nan)
 

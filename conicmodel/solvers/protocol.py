@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, Literal, Protocol, runtime_checkable
 
 from conicmodel.arrays import Floats, python_number
 from conicmodel.errors import DataError
-from conicmodel.program import ConicProgram, Iteration
+from conicmodel.program import ConicProgram, Iteration, Residuals
 
 Claim = Literal["optimal", "infeasible", "unbounded", "limit", "failed"]
 
@@ -79,7 +79,7 @@ class SolverResult:
         The variables, and the multipliers of the cone rows and of the equalities.
     num_iters : int, optional
         The iterations taken.
-    history : tuple of Iteration, optional
+    history : sequence of Iteration, optional
         A record of each of them.
     message : str, optional
         Why the solver stopped, in its own words, for error messages.
@@ -90,8 +90,35 @@ class SolverResult:
     y: Floats | None = None
     z: Floats | None = None
     num_iters: int = 0
-    history: tuple[Iteration, ...] = ()
+    history: Sequence[Iteration] = ()
     message: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedResult(SolverResult):
+    """A result of the built-in solver, which stops on the same check that decides the status.
+
+    Parameters
+    ----------
+    residuals : Residuals, optional
+        The check of these very vectors on the program that the solver was given.
+    is_polished : bool, optional
+        Whether the point solves the optimality conditions nearly to rounding.
+    value : float, optional
+        The objective at `x`, if the check has worked it out.
+    """
+
+    residuals: Residuals | None = None
+    is_polished: bool = False
+    value: float | None = None
+
+
+class Workspace(Protocol):
+    """What a back end keeps from one solve to the next. Its method ``workspace()`` makes one."""
+
+    def solve(self, program: ConicProgram, settings: Settings, warm_start: bool) -> SolverResult:
+        """Solve any program, reusing what suits it; the last answer only if `warm_start`."""
+        ...
 
 
 @runtime_checkable
@@ -112,3 +139,27 @@ class Backend(Protocol):
     def solve(self, program: ConicProgram, settings: Settings) -> SolverResult:
         """Solve a program to about ``settings.target``, within the limits of `settings`."""
         ...
+
+
+@dataclass(frozen=True)
+class _Stateless:
+    """The workspace of a back end that keeps nothing."""
+
+    backend: Backend
+
+    def solve(self, program: ConicProgram, settings: Settings, warm_start: bool) -> SolverResult:
+        return self.backend.solve(program, settings)
+
+
+def workspace_of(backend: Backend) -> Workspace:
+    """Return a new workspace of a back end.
+
+    A subclass that overrides ``solve`` alone expects that to be called, and so gets none.
+    """
+    for kind in type(backend).__mro__:
+        if callable(make := vars(kind).get("workspace")):
+            workspace: Workspace = make(backend)
+            return workspace
+        if "solve" in vars(kind):
+            break
+    return _Stateless(backend)
