@@ -6,31 +6,49 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Ints, Sparse, entry_rows
 from conicmodel.compiler.coefficients import Coefficients
+from conicmodel.compiler.inputs import Inputs
 from conicmodel.compiler.lower import ConicModel, Lowered
-from conicmodel.compiler.squares import metric, quadratic_term
+from conicmodel.compiler.squares import Kept, kept_squares
+from conicmodel.cones.product import ConeProduct
 from conicmodel.errors import DataError
 from conicmodel.expressions.comparisons import Equality, Inequality
 from conicmodel.expressions.constraint import Constraint, Packing, Rows
 from conicmodel.expressions.leaves import Variable
 from conicmodel.program import ConicProgram
+from conicmodel.program.data import Data, Pattern, Structure
+from conicmodel.program.program import from_data
 from conicmodel.program.rotation import Restatement
 
 
-class _Group(NamedTuple):
-    """The constraints of one kind, and where the rows of each begin."""
+class Group(NamedTuple):
+    """The constraints of one kind, where the rows of each begin, and where all of them do."""
 
     members: list[Lowered]
     starts: Ints
+    first: int = 0
+
+    @property
+    def kind(self) -> type[Constraint]:
+        """The class of the constraints."""
+        return type(self.members[0].constraint)
+
+    @property
+    def span(self) -> slice:
+        """Their rows among the coefficients of the whole model."""
+        return slice(self.first, self.first + self.starts[-1])
 
 
-@dataclass(frozen=True, eq=False)
+Packed: TypeAlias = list[tuple[Group, Packing]]
+
+
+@dataclass(eq=False)
 class Assembly:
     """A program, and the map from its vectors back to the model.
 
@@ -47,7 +65,7 @@ class Assembly:
     program: ConicProgram
     model: ConicModel
     columns: dict[Variable, int]
-    _packed: list[tuple[_Group, Packing]]
+    _packed: Packed
 
     @classmethod
     def ready(cls, program: ConicProgram, model: ConicModel, places: Sequence[Ints]) -> Assembly:
@@ -69,7 +87,7 @@ class Assembly:
         to = sp.csc_array((weights, row, np.arange(row.size + 1)), shape=shape).tocsr()
         to_cones, to_zero = _view(to, slice(middle, taken[1])), _view(to, slice(0, middle))
         first = accumulate((x.width for x in model.variables), initial=0)
-        packed = [(_Group(model.constraints, starts), Packing(program.K, to_cones, to_zero))]
+        packed = [(Group(model.constraints, starts), Packing(program.K, to_cones, to_zero))]
         return cls(program, model, dict(zip(model.variables, first, strict=False)), packed)
 
     def restated(self, restatement: Restatement) -> Assembly:
@@ -92,15 +110,7 @@ class Assembly:
 
     def multipliers(self, y: Floats, z: Floats) -> dict[Constraint, Any]:
         """Return multipliers or a Farkas ray on the user's constraints."""
-        found = {}
-        for group, weights in self._weights(y, z):
-            starts = group.starts.tolist()
-            for k, (constraint, origin, factor) in enumerate(group.members):
-                if origin is not None and factor is not None:
-                    found[origin] = constraint.multiplier(
-                        factor * weights[starts[k] : starts[k + 1]]
-                    )
-        return found
+        return multipliers_of(self._packed, y, z)
 
     def sources(self) -> tuple[list[Lowered], Ints, Ints]:
         """Return the lowered constraints, and for each row, which it is from and at what entry."""
@@ -116,27 +126,44 @@ class Assembly:
         source, offset = np.hstack(cones + zeros)
         return lowered, source, offset
 
-    def _weights(self, y: Floats, z: Floats) -> Iterator[tuple[_Group, Floats]]:
-        for group, (_, to_cones, to_zero) in self._packed:
-            weights = np.zeros(group.starts[-1])
-            if to_cones is not None:
-                weights, y = weights + _pulled_back(to_cones, y), y[to_cones.shape[0] :]
-            if to_zero is not None:
-                weights, z = weights + _pulled_back(to_zero, z), z[to_zero.shape[0] :]
-            yield group, weights
+
+def weights_of(packed: Packed, y: Floats, z: Floats) -> Iterator[tuple[Group, Floats]]:
+    """Yield each group, with the weights that a program's multipliers put on its rows."""
+    for group, (_, to_cones, to_zero) in packed:
+        weights = np.zeros(group.starts[-1])
+        if to_cones is not None:
+            weights, y = weights + _pulled_back(to_cones, y), y[to_cones.shape[0] :]
+        if to_zero is not None:
+            weights, z = weights + _pulled_back(to_zero, z), z[to_zero.shape[0] :]
+        yield group, weights
+
+
+def multipliers_of(packed: Packed, y: Floats, z: Floats) -> dict[Constraint, Any]:
+    """Return multipliers or a Farkas ray on the constraints that the groups came from."""
+    found = {}
+    for group, weights in weights_of(packed, y, z):
+        starts = group.starts.tolist()
+        for k, (constraint, origin, factor) in enumerate(group.members):
+            if origin is not None and factor is not None:
+                found[origin] = constraint.multiplier(factor * weights[starts[k] : starts[k + 1]])
+    return found
 
 
 class Assembler:
-    """Makes the program of a conic model, and makes it again for new values of its parameters."""
+    """Makes the program of a conic model from the matrix of all its coefficients.
 
-    def __init__(self, model: ConicModel) -> None:
-        self.model = model
+    The rows of that matrix are the objective, the roots of its squares, and then the `groups`. Its
+    columns are the `stand_ins` for the sums of squares, the variables, and the constants.
+    """
+
+    def __init__(self, model: ConicModel, inputs: Inputs | None = None) -> None:
+        self.model, self._inputs = model, inputs
         kinds: dict[type[Constraint], list[Lowered]] = {}
         for lowered in model.constraints:
             kinds.setdefault(type(lowered.constraint), []).append(lowered)
-        roots = [model.objective, *(squares.root for squares in model.squares.values())]
-        self._objective_rows = sum(root.size for root in roots)
-        self._groups = []
+        self._roots = roots = [model.objective, *(each.root for each in model.squares.values())]
+        self._objective_rows = first = sum(root.size for root in roots)
+        self.groups: list[Group] = []
         for members in kinds.values():
             starts, row = [0], 0
             for lowered in members:
@@ -144,43 +171,105 @@ class Assembler:
                     roots.append(part)
                     row += part.size
                 starts.append(row)
-            self._groups.append(_Group(members, np.array(starts)))
-        self._stand_ins = sum(total.size for total in model.squares)
-        self.coefficients = Coefficients(roots, [*model.squares, *model.variables])
+            self.groups.append(Group(members, np.array(starts), first))
+            first += row
+        self.stand_ins = sum(total.size for total in model.squares)
+        widths = accumulate((x.width for x in model.variables), initial=0)
+        self._columns = dict(zip(model.variables, widths, strict=False))
+
+    def traced(self) -> Coefficients:
+        """Return the coefficients, not yet multiplied out."""
+        return Coefficients(self._roots, [*self.model.squares, *self.model.variables], self._inputs)
 
     def assemble(self) -> Assembly:
-        """Return the program for the parameters' values as `coefficients` last read them."""
-        whole, skipped = self.coefficients.matrix(), self._stand_ins
+        """Return the program for the present values of the parameters."""
+        whole = self._split(self.traced().matrix())
+        return self._stacked(whole, self._packed(whole))[0]
+
+    def packed(self, whole: Sparse) -> Packed:
+        """Check that the coefficients are finite, and say how each group enters the program."""
+        return self._packed(self._split(whole))
+
+    def stacked(self, whole: Sparse, packed: Packed) -> tuple[Assembly, Kept | None]:
+        """Return the program, which has NaN wherever one in the coefficients leads."""
+        return self._stacked(self._split(whole), packed)
+
+    def row_map(self, packed: Packed, kept: Kept | None, height: int) -> Sparse:
+        """Return the map from the rows of the coefficients to all those of the program."""
+        identity = sp.eye_array(height, format="csr")
+        zeros = [(to, group.first) for group, (_, _, to) in packed if to is not None]
+        cones = [(to, group.first) for group, (_, to, _) in packed if to is not None]
+        if kept is not None:
+            zeros.append((identity[kept.tied], 1))
+        blocks = [
+            sp.csr_array((to.data, to.indices + first, to.indptr), (to.shape[0], height))
+            for to, first in zeros + cones
+        ]
+        return sp.vstack(blocks, format="csr") if blocks else identity[:0]
+
+    def _split(self, whole: Sparse) -> _Split:
         cost, constant = whole[:1].toarray().ravel(), whole[:, -1:].toarray().ravel()
-        matrix = whole[:, skipped:-1]
-        del whole
-        row = self._objective_rows
-        _require_finite(_view(matrix, slice(0, row)), constant[:row], lambda _: "the objective")
+        return _Split(cost[: self.stand_ins], whole[:, self.stand_ins : -1], constant)
+
+    def _packed(self, whole: _Split) -> Packed:
+        weights, matrix, constant = whole
+        own = slice(0, self._objective_rows)
+        for numbers in (_view(matrix, own).data, constant[own], weights):
+            _require_finite_cost(numbers)
         packed = []
+        for group in self.groups:
+            describe, span = partial(_describe, group), group.span
+            rows = Rows(_view(matrix, span), constant[span], group.starts, describe)
+            packed.append((group, _pack(group, rows)))
+        return packed
+
+    def _stacked(self, whole: _Split, packed: Packed) -> tuple[Assembly, Kept | None]:
+        weights, matrix, constant = whole
         cone_rows: list[tuple[Sparse, Floats]] = []
         zero_rows: list[tuple[Sparse, Floats]] = []
-        for group in self._groups:
-            span = slice(row, row + group.starts[-1])
-            describe = partial(_describe, group)
-            rows = Rows(_view(matrix, span), constant[span], group.starts, describe)
-            packing = _pack(group, rows)
-            for to, found in ((packing.to_cones, cone_rows), (packing.to_zero, zero_rows)):
+        for group, (_, to_cones, to_zero) in packed:
+            rows = _view(matrix, group.span)
+            for to, found in ((to_cones, cone_rows), (to_zero, zero_rows)):
                 if to is not None:
-                    found.append((to @ rows.matrix, 0.0 - to @ rows.constant))
-            packed.append((group, packing))
-            row = span.stop
-        c, P = cost[skipped:-1], None
+                    found.append((to @ rows, 0.0 - to @ constant[group.span]))
+        c, kept = _view(matrix, slice(0, 1)).toarray().ravel(), None
         if self._objective_rows > 1:
-            W = metric(self.model.squares, cost[:skipped])
             span = slice(1, self._objective_rows)
-            P, *ties = quadratic_term(_view(matrix, span), constant[span], W)
-            zero_rows.append((ties[0], ties[1]))
-            c = np.append(c, np.zeros(P.shape[0] - c.size))
-        (A, a), (B, b) = _stacked(cone_rows, c.size), _stacked(zero_rows, c.size)
-        cones = [cone for _, packing in packed for cone in packing.cones]
-        columns = {x: self.coefficients.starts[x] - skipped for x in self.model.variables}
-        program = ConicProgram(c, A, a, cones, B, b, constant[0], P)
-        return Assembly(program, self.model, columns, packed)
+            roots, shift = _view(matrix, span), constant[span]
+            kept = kept_squares(self.model.squares, roots, shift)
+            _require_finite_cost(kept.factors)
+            if kept.tied.size:
+                zero_rows.append((_ties(roots, kept.tied), -shift[kept.tied]))
+                c = np.append(c, np.zeros(kept.tied.size))
+        P = sp.csr_array((c.size, c.size)) if kept is None else kept.matrix(weights, c.size)
+        _require_finite_cost(P.data[np.isinf(P.data)])
+        G, h = _stacked(zero_rows + cone_rows, c.size)
+        cones = ConeProduct([cone for _, packing in packed for cone in packing.cones])
+        structure = Structure(Pattern.of(G), Pattern.of(P), h.size - cones.size, cones)
+        for array in (G.data, h, c, P.data):
+            array.setflags(write=False)
+        program = from_data(Data(structure, G.data, h, c, P.data, float(constant[0])))
+        return Assembly(program, self.model, self._columns, packed), kept
+
+
+class _Split(NamedTuple):
+    """The objective's weights of its sums of squares, all other coefficients, and the constants."""
+
+    weights: Floats
+    matrix: Sparse
+    constant: Floats
+
+
+def _ties(roots: Sparse, tied: Ints) -> Sparse:
+    """Return the rows that equate some entries of the roots with new columns."""
+    rows = roots if tied.size == roots.shape[0] else roots[tied]
+    rows.sort_indices()  # quick on the reversed rows of a product, but not once they are extended
+    return sp.hstack([rows, -sp.eye_array(tied.size, format="csr")], format="csr")
+
+
+def _require_finite_cost(numbers: Floats) -> None:
+    if not np.isfinite(numbers).all():
+        raise _not_finite("the objective")
 
 
 def _pulled_back(to: Sparse, weights: Floats) -> Floats:
@@ -198,7 +287,7 @@ def _view(matrix: Sparse, rows: slice) -> Sparse:
     )
 
 
-def _pack(group: _Group, rows: Rows) -> Packing:
+def _pack(group: Group, rows: Rows) -> Packing:
     """Pack the constraints of one kind. They may drop infinite constants, but not keep any."""
 
     def place(row: int) -> str:
@@ -222,13 +311,17 @@ def _require_finite(matrix: Sparse, constant: Floats, place: Callable[[int], str
             *entry_rows(matrix)[~np.isfinite(matrix.data)][:1],
             (~np.isfinite(constant)).argmax(),
         ]
-        raise DataError(
-            f"A coefficient of {place(int(bad[0]))} is infinite or NaN. Look for infinite data, a "
-            "division by zero, or a function of constants outside its domain."
-        )
+        raise _not_finite(place(int(bad[0])))
 
 
-def _describe(group: _Group, number: int) -> str:
+def _not_finite(place: str) -> DataError:
+    return DataError(
+        f"A coefficient of {place} is infinite or NaN. Look for infinite data, a division by zero, "
+        "or a function of constants outside its domain."
+    )
+
+
+def _describe(group: Group, number: int) -> str:
     origin = group.members[number].origin
     return "the objective" if origin is None else f"the constraint ({origin})"
 
@@ -238,7 +331,8 @@ def _stacked(blocks: list[tuple[Sparse, Floats]], width: int) -> tuple[Sparse, F
         return sp.csr_array((0, width)), np.zeros(0)
     for matrix, _ in blocks:
         matrix.resize((matrix.shape[0], width))
-    if len(blocks) == 1:
-        return blocks[0]
     matrices, constants = zip(*blocks, strict=True)
-    return sp.vstack(matrices, format="csr"), np.concatenate(constants)
+    for matrix in matrices:
+        matrix.sum_duplicates()
+    stacked = matrices[0] if len(blocks) == 1 else sp.vstack(matrices, format="csr")
+    return stacked, np.concatenate(constants)

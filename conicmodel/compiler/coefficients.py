@@ -1,7 +1,7 @@
 """The coefficients of affine expressions, as one sparse matrix.
 
 A pass from the roots down asks each node, once, for the Jacobian of just those of its entries that
-something uses. The blocks stay plain arrays, and become the edges of one graph for `eliminate`.
+something uses. The blocks stay plain arrays, and become the edges of one graph to multiply out.
 """
 
 from __future__ import annotations
@@ -15,13 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from conicmodel.arrays import Floats, Ints, Sparse
-from conicmodel.compiler.elimination import Edges, eliminate
+from conicmodel.arrays import Floats, Ints, Sparse, ranges
+from conicmodel.compiler.elimination import Edges, Graph, index_type
+from conicmodel.compiler.inputs import Inputs
 from conicmodel.expressions import Expression
 from conicmodel.expressions.analysis import CONSTANT, DATA, FIXED
-from conicmodel.expressions.arithmetic import Add
+from conicmodel.expressions.arithmetic import Add, Divide, Multiply, Product
 from conicmodel.expressions.leaves import Variable
-from conicmodel.expressions.node import Block
+from conicmodel.expressions.node import Block, Values
 from conicmodel.expressions.shapes import counting, pick
 from conicmodel.expressions.traversal import Evaluator, walk
 
@@ -38,6 +39,8 @@ class Coefficients:
         The expressions.
     first : sequence of Variable
         The variables that take the first columns. Any others follow, in order of appearance.
+    inputs : Inputs, optional
+        If given, an edge whose weight comes from a parameter holds its place among these instead.
 
     Attributes
     ----------
@@ -45,9 +48,15 @@ class Coefficients:
         The first column of each variable.
     width : int
         The number of columns.
+    graph : Graph
+        The edges.
+    numbered : ndarray
+        Those of them that hold places among the `inputs`.
     """
 
-    def __init__(self, roots: Sequence[Expression], first: Sequence[Variable]) -> None:
+    def __init__(
+        self, roots: Sequence[Expression], first: Sequence[Variable], inputs: Inputs | None = None
+    ) -> None:
         nodes = walk(roots)
         self.starts: dict[Expression, int] = {}
         self.width = 0
@@ -59,28 +68,13 @@ class Coefficients:
         self._shared = {node for node, count in uses.items() if count > 1}
         self._roots, self._nodes = roots, sorted(nodes, key=attrgetter("depth"), reverse=True)
         self._height = sum(root.size for root in roots)
-        self._trace()
+        self._trace(inputs)
 
     def matrix(self) -> Sparse:
         """Return the coefficients, with the constants as one more column."""
-        links = Edges(*(part[: self._link_count] for part in self._edges))
-        terms = Edges(*(part[self._link_count :] for part in self._edges))
-        return eliminate(links, terms, (self._height, self.width + 1), self._depths)
+        return self.graph.matrix()
 
-    def refresh(self) -> None:
-        """Read the parameters again. Only their own edges change, unless their zeros have moved."""
-        value = Evaluator()
-        for node, rows, first, before in self._parametric:
-            after = self._jacobian(node, rows, value)
-            for k, (old, new) in enumerate(zip(before, after, strict=True), first):
-                if not all(
-                    a is b or np.array_equal(a, b) for a, b in zip(old[1:3], new[1:3], strict=True)
-                ):
-                    self._trace()
-                    return
-                self._edges.weights[self._offsets[k] :][: len(new[1])] = new[3]
-
-    def _jacobian(self, node: Expression, rows: Ints, value: Evaluator) -> Sequence[Block]:
+    def _jacobian(self, node: Expression, rows: Ints, value: Values) -> Sequence[Block]:
         """Return a node's blocks. Those of constants and variables lead to columns, not nodes."""
         if node.flags & CONSTANT:
             count, data = len(rows), value(node)
@@ -91,10 +85,20 @@ class Coefficients:
             return [(_COLUMNS, counting(len(rows)), self.starts[node] + columns, weights)]
         return node.jacobian(rows, value)
 
-    def _trace(self) -> None:
+    def _numbered_jacobian(
+        self, node: Expression, rows: Ints, value: Values, inputs: Inputs
+    ) -> Sequence[Block]:
+        """Return the blocks with places for weights, which works since weights are only picked."""
+        if type(node) is Divide and not node.flags & CONSTANT:
+            node = Multiply(inputs.reciprocal(node.args[1]), node.args[0])
+        return self._jacobian(
+            node, rows, lambda part: value(part) if part.flags & FIXED else inputs.numbers(part)
+        )
+
+    def _trace(self, inputs: Inputs | None) -> None:
         """Collect the edges, from the roots down."""
         value, edges, vertex = Evaluator(), _Blocks(), 0
-        self._parametric: list[tuple[Expression, Ints, int, Sequence[Block]]] = []
+        numbered: list[int] = []
         for root in self._roots:
             edges.add(vertex, [(root, counting(root.size), counting(root.size), 1.0)])
             vertex += root.size
@@ -109,17 +113,22 @@ class Coefficients:
             sizes.append(len(rows))
             if type(node) is Add and not node.flags & CONSTANT:
                 node = node.flattened(self._shared)
-            blocks = self._jacobian(node, rows, value) if len(rows) else ()
-            if not node.flags & FIXED and blocks and _reads_parameter(node):
-                self._parametric.append((node, rows, len(edges.owners), blocks))
+            if not len(rows):
+                continue
+            if inputs is not None and not node.flags & FIXED and _reads_parameter(node):
+                blocks = self._numbered_jacobian(node, rows, value, inputs)
+                numbered += range(len(edges.owners), len(edges.owners) + len(blocks))
+            else:
+                blocks = self._jacobian(node, rows, value)
             edges.add(vertex, blocks)
             vertex += len(rows)
         first_column = {_COLUMNS: 0, **self.starts}
-        number = np.int32 if max(vertex, self.width) < 2**31 - 1 else np.int64
-        self._edges, self._offsets, self._link_count = edges.joined(
-            first_vertex, first_column, number
-        )
-        self._depths = np.repeat(np.array(depths, dtype=np.intp), sizes)
+        number = index_type(max(vertex, self.width))
+        joined, offsets, link_count = edges.joined(first_vertex, first_column, number)
+        levels = np.repeat(np.array(depths, dtype=np.intp), sizes)
+        self.graph = Graph(joined, link_count, (self._height, self.width + 1), levels)
+        lengths = np.array([len(edges.outputs[k]) for k in numbered], dtype=np.intp)
+        self.numbered = ranges(offsets[numbered], lengths) if numbered else lengths
 
 
 class _Blocks:
@@ -197,4 +206,6 @@ def _is_packed(node: Expression) -> bool:
 
 
 def _reads_parameter(node: Expression) -> bool:
-    return any(part.flags & DATA == CONSTANT for part in (node, *node.args))
+    """Return whether a node's own weights come from parameters."""
+    parts = (node, *node.args) if isinstance(node, Product) else (node,)
+    return any(part.flags & DATA == CONSTANT for part in parts)

@@ -39,20 +39,71 @@ class Edges(NamedTuple):
         return entries.tocsr()
 
 
-def eliminate(links: Edges, terms: Edges, shape: tuple[int, int], depths: Ints) -> Sparse:
-    """Return the matrix of the total weight of the paths from each root to each column.
+class Graph(NamedTuple):
+    """Vertices, numbered roots first, that are sums of other vertices and of columns.
 
-    Parameters
+    Attributes
     ----------
-    links : Edges
-        The edges between vertices, which are numbered roots first.
-    terms : Edges
-        The edges from vertices to columns. Large blocks of data are usually among these.
+    edges : Edges
+        The links between vertices, and then the terms, which lead from vertices to columns.
+        Large blocks of data are usually among the terms.
+    link_count : int
+        The number of links.
     shape : (int, int)
         The numbers of roots and of columns.
     depths : ndarray
         A number for each vertex but the roots, which differs between any two that a path joins.
     """
+
+    edges: Edges
+    link_count: int
+    shape: tuple[int, int]
+    depths: Ints
+
+    def matrix(self) -> Sparse:
+        """Return the matrix of the total weight of the paths from each root to each column."""
+        return _eliminate(*self._links_and_terms(), self.shape, self.depths)
+
+    def weighted(self, some: Ints, weights: Floats | float) -> Graph:
+        """Return the graph with other weights on some edges."""
+        changed = self.edges.weights.copy()
+        changed[some] = weights
+        return self._replace(edges=self.edges._replace(weights=changed))
+
+    def extended(self, vertices: Ints, columns: Ints, ends: Ints) -> Graph:
+        """Add a root for each of some vertices and columns, and a column for each of `ends`."""
+        (height, width), added = self.shape, len(vertices) + len(columns)
+        links, terms = self._links_and_terms()
+
+        def moved(old: Any) -> Any:
+            return np.where(old < height, old, old + added)
+
+        roots = height + np.arange(added)
+        parts = [
+            (moved(links.tails), moved(links.heads), links.weights),
+            (roots[: len(vertices)], moved(vertices), np.ones(len(vertices))),
+            (moved(terms.tails), terms.heads, terms.weights),
+            (roots[len(vertices) :], columns, np.ones(len(columns))),
+            (moved(ends), width + np.arange(len(ends)), np.ones(len(ends))),
+        ]
+        tails, heads, weights = zip(*parts, strict=True)
+        shape = height + added, width + len(ends)
+        number = index_type(max(shape[0] + len(self.depths), shape[1]))
+        joined = (np.concatenate(part, dtype=number) for part in (tails, heads))
+        edges = Edges(next(joined), next(joined), np.concatenate(weights))
+        return Graph(edges, self.link_count + len(vertices), shape, self.depths)
+
+    def _links_and_terms(self) -> tuple[Edges, Edges]:
+        links = Edges(*(part[: self.link_count] for part in self.edges))
+        return links, Edges(*(part[self.link_count :] for part in self.edges))
+
+
+def index_type(count: int) -> Any:
+    """Return the narrowest of SciPy's index types that can number so many things."""
+    return np.int32 if count < 2**31 - 1 else np.int64
+
+
+def _eliminate(links: Edges, terms: Edges, shape: tuple[int, int], depths: Ints) -> Sparse:
     roots, width = shape
     count = roots + len(depths)
     links, merge, shared = _merge_trees(links.where(links.weights != 0), roots, count)

@@ -3,18 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from conicmodel.compiler.assemble import Assembler, Assembly
+from conicmodel.compiler.plan import Plan
 from conicmodel.compiler.lower import ConicModel, lower
 from conicmodel.compiler.recognition import Recognised, recognise
 from conicmodel.compiler.recognition.facts import MissingValueError
 from conicmodel.errors import DataError, DCPError
 from conicmodel.expressions.constraint import Constraint
-from conicmodel.expressions.leaves import Parameter, Variable
+from conicmodel.expressions.leaves import Parameter, Readings, Variable
 from conicmodel.expressions.objective import Objective
 from conicmodel.program.rotation import in_lorentz_cones, in_rotated_cones
+
+
+@dataclass
+class _Work:
+    """A lowered model, the values that its form rests on, and what has been made from it."""
+
+    model: ConicModel
+    readings: Readings
+    is_constant: bool  # whether no parameter can change without ending the model's use
+    assembled: Assembly | None = None
+    to_solve: Assembly | None = None
+    plan: Plan | None = None
 
 
 class Compiler:
@@ -29,7 +43,7 @@ class Compiler:
     ) -> None:
         self.objective, self.constraints = objective, constraints
         self.variables, self.parameters = variables, parameters
-        self._assemblers: dict[bool, Assembler] = {}
+        self._work: dict[bool, _Work] = {}
         self._recognised: Recognised | None = None
 
     def recognised(self) -> Recognised:
@@ -50,32 +64,58 @@ class Compiler:
         """Recognise the model and lower it."""
         source = self.recognised()
         self._require_values()
-        variables = sorted(self.variables, key=lambda x: x.id)
-        return lower(source, variables, quadratic)
+        return self._lower(source, quadratic)
 
     def compile(self, quadratic: bool) -> Assembly:
         """Return the public standard form, for the present values of the parameters."""
-        assembly = self._assemble(quadratic)
+        assembly = self._assembled(self._lowered(quadratic), quadratic)
         return assembly.restated(in_lorentz_cones(assembly.program))
 
     def compile_to_solve(self, quadratic: bool) -> Assembly:
-        """Return the same program with its rotated cones in their own coordinates."""
-        assembly = self._assemble(quadratic)
-        return assembly.restated(in_rotated_cones(assembly.program))
+        """Return the program with its rotated cones in their own coordinates.
+
+        Its structure serves for other values of the parameters too, so it may store zeros.
+        """
+        work = self._lowered(quadratic)
+        if work.is_constant:
+            if work.to_solve is None:
+                assembly = self._assembled(work, quadratic)
+                work.to_solve = assembly.restated(in_rotated_cones(assembly.program))
+            return work.to_solve
+        if work.plan is None or (planned := work.plan.assembly()) is None:
+            work.plan = Plan(work.model, self.parameters)
+            planned = work.plan.assembly()
+            assert planned is not None
+        return planned
+
+    def _lowered(self, quadratic: bool) -> _Work:
+        work = self._work.get(quadratic)
+        if work is not None and work.readings.are_current():
+            self._require_values()
+            return work
+        with Readings() as readings:
+            source = self.recognised()
+        self._require_values()
+        with readings, np.errstate(all="ignore"):
+            model = self._lower(source, quadratic)
+        if model.reusable:
+            readings.clear()
+        is_constant = all(parameter in readings for parameter in self.parameters)
+        work = self._work[quadratic] = _Work(model, readings, is_constant)
+        return work
+
+    def _lower(self, source: Recognised, quadratic: bool) -> ConicModel:
+        return lower(source, sorted(self.variables, key=lambda x: x.id), quadratic)
+
+    def _assembled(self, work: _Work, quadratic: bool) -> Assembly:
+        assembly = work.assembled or self._assemble(work.model, quadratic)
+        if work.is_constant:
+            work.assembled = assembly
+        return assembly
 
     @np.errstate(all="ignore")  # what is not finite is reported with its place
-    def _assemble(self, quadratic: bool) -> Assembly:
-        # An assembler is out of the cache while in use, so a failure cannot leave it half updated.
-        assembler = self._assemblers.pop(quadratic, None)
-        if assembler is None:
-            assembler = Assembler(self.conic_model(quadratic))
-        else:
-            self._require_values()
-            assembler.coefficients.refresh()
-        assembly = assembler.assemble()
-        if self.parameters and assembler.model.reusable:
-            self._assemblers[quadratic] = assembler
-        return assembly
+    def _assemble(self, model: ConicModel, quadratic: bool) -> Assembly:
+        return Assembler(model).assemble()
 
     def _require_values(self) -> None:
         for parameter in self.parameters:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Sparse, entry_rows
-from conicmodel.compiler.assemble import Assembly
+from conicmodel.compiler.assemble import Assembly, weights_of
 from conicmodel.compiler.domains import with_shares_of_domains
 from conicmodel.compiler.lower import Lowered
 from conicmodel.errors import DataError, SolverError
@@ -157,7 +157,7 @@ def weights_by_constraint(
     assembly: Assembly, y: Floats, z: Floats
 ) -> Iterator[tuple[Lowered, Floats]]:
     """Yield every lowered constraint, auxiliary ones too, with the weights of its rows."""
-    for group, weights in assembly._weights(y, z):
+    for group, weights in weights_of(assembly._packed, y, z):
         yield from zip(group.members, np.split(weights, group.starts[1:-1]), strict=True)
 
 

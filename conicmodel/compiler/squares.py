@@ -3,49 +3,80 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Sparse
+from conicmodel.arrays import Floats, Ints, Sparse
 from conicmodel.atoms.quadratic import Squares
 from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.shapes import counting, reduced, sources
 
 
-def metric(squares: Mapping[Variable, Squares], weights: Floats) -> Sparse:
-    """Return W such that the objective holds ``r @ W @ r``, for all the roots ``r`` end to end.
+class Kept(NamedTuple):
+    """The terms of P: each is a factor times the objective's weight of one sum of squares.
 
-    `weights` are the objective's coefficients of the stand-ins, in the same order.
+    Attributes
+    ----------
+    rows, columns, factors : ndarray
+        The place and the factor of each term.
+    owners : ndarray
+        Which of the `count` sums it belongs to.
+    tied : ndarray
+        The entries of the roots that have a new column, in the order of those columns.
     """
-    totals, forms = [], []
-    row = column = 0
-    for total, (root, axis, matrix) in squares.items():
-        owners = sources(
-            counting(root.size), root.shape, reduced(root.shape, axis, bool(total.shape))
-        )
-        totals.append(owners + column if matrix is None else np.full(root.size, -1))
-        if matrix is not None:
-            form = sp.coo_array(matrix)
-            forms.append((weights[column] * form.data, form.row + row, form.col + row))
-        row, column = row + root.size, column + total.size
-    forms.append((np.append(weights, 0.0)[np.concatenate(totals)], counting(row), counting(row)))
-    data, rows, columns = (np.concatenate(part) for part in zip(*forms, strict=True))
-    return sp.csr_array((data, (rows, columns)), shape=(row, row))
+
+    rows: Ints
+    columns: Ints
+    factors: Floats
+    owners: Ints
+    count: int
+    tied: Ints
+
+    def matrix(self, weights: Floats, width: int) -> Sparse:
+        """Return P in canonical form."""
+        entries = weights[self.owners] * self.factors
+        P = sp.csr_array((entries, (self.rows, self.columns)), shape=(width, width))
+        if (self.rows != self.columns).any():
+            P = (P + P.T) / 2  # sums of terms may have been rounded in different orders
+        P.eliminate_zeros()
+        P.sum_duplicates()
+        return P
 
 
-def quadratic_term(roots: Sparse, shift: Floats, W: Sparse) -> tuple[Sparse, Sparse, Floats]:
-    """Return ``P, B, b`` that express ``r @ W @ r`` for ``r = roots @ x + shift``.
+def kept_squares(squares: Mapping[Variable, Squares], roots: Sparse, shift: Floats) -> Kept:
+    """Return the terms of P for some sums of squares, whose roots are ``roots @ x + shift``.
 
-    An entry of ``r`` that is a multiple of one variable enters P directly. Any other gets a new
-    column, tied to it by a row of ``B x = b``, since multiplying it out would square the condition
+    An entry of a root that is a fixed multiple of one variable enters P directly. Any other gets a
+    new column, tied to it by an equality, since multiplying it out would square the condition
     number, fill P in, and leave the value as the difference of large numbers.
     """
-    count = roots.shape[0]
-    indirect = (np.diff(roots.indptr) > 1) | (shift != 0)
-    residuals = sp.eye_array(count, format="csr")[indirect]
-    entries = sp.hstack([sp.diags_array(1.0 - indirect) @ roots, residuals.T], format="csr")
-    tied = roots if indirect.all() else roots[indirect]
-    tied.sort_indices()  # quick on the reversed rows of a product, but not once they are extended
-    B = sp.hstack([tied, -sp.eye_array(residuals.shape[0], format="csr")], format="csr")
-    return 2 * (entries.T @ W @ entries), B, -shift[indirect]
+    lengths = np.diff(roots.indptr)
+    single = np.flatnonzero(lengths == 1)
+    column, scale = np.zeros(lengths.size, dtype=np.intp), np.zeros(lengths.size)
+    column[single] = roots.indices[roots.indptr[single]]
+    scale[single] = roots.data[roots.indptr[single]]
+    tied = np.flatnonzero((lengths > 1) | (shift != 0) | np.isnan(scale))  # NaN marks a parameter
+    column[tied], scale[tied] = roots.shape[1] + counting(tied.size), 1.0
+    i, j, entries, owners = _metric(squares)
+    factors, count = 2 * entries * (scale[i] * scale[j]), sum(total.size for total in squares)
+    used = factors != 0
+    return Kept(column[i[used]], column[j[used]], factors[used], owners[used], count, tied)
+
+
+def _metric(squares: Mapping[Variable, Squares]) -> tuple[Ints, Ints, Floats, Ints]:
+    """Return the sums as terms ``entries * r[i] * r[j]`` of the roots, with the sum of each."""
+    terms = []
+    row = first = 0
+    for total, (root, axis, matrix) in squares.items():
+        if matrix is None:
+            own = counting(root.size)
+            owners = sources(own, root.shape, reduced(root.shape, axis, bool(total.shape)))
+            terms.append((own + row, own + row, np.ones(root.size), owners + first))
+        else:
+            form = sp.coo_array(matrix)
+            terms.append((form.row + row, form.col + row, form.data, np.full(form.nnz, first)))
+        row, first = row + root.size, first + total.size
+    i, j, entries, owners = (np.concatenate(part) for part in zip(*terms, strict=True))
+    return i, j, entries, owners

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -41,6 +41,7 @@ _SOLVED = 1e-6  # a variable's value may miss its attributes by this much, as a 
 
 _ids = itertools.count(1)
 _assumed: ContextVar[Mapping[Parameter, Value] | None] = ContextVar("assumed", default=None)
+_reading: ContextVar[Readings | None] = ContextVar("reading", default=None)
 
 
 class Leaf(Expression):
@@ -174,7 +175,31 @@ class Parameter(Leaf):
     def numeric(self, *values: Value) -> Value:
         """Return the current value, or the one that this thread is `assuming`."""
         assumed = _assumed.get()
-        return self._value if assumed is None else assumed.get(self, self._value)
+        value = self._value if assumed is None else assumed.get(self, self._value)
+        if (readings := _reading.get()) is not None:
+            readings.setdefault(self, value)
+        return value
+
+
+class Readings(dict[Parameter, Value]):
+    """The values of the parameters that this thread reads within a ``with`` block.
+
+    What was computed there stays right for as long as they `are_current`.
+    """
+
+    def __enter__(self) -> Self:
+        self._outer = _reading.get()
+        _reading.set(self)
+        return self
+
+    def __exit__(self, *raised: object) -> None:
+        _reading.set(self._outer)
+        if self._outer is not None:
+            self._outer.update(self | self._outer)
+
+    def are_current(self) -> bool:
+        """Return whether none of the parameters has been given a value since."""
+        return not self or all(parameter.numeric() is value for parameter, value in self.items())
 
 
 @contextmanager

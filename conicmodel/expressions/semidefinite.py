@@ -59,14 +59,10 @@ class PSD(Constraint):
     def pack(cls, constraints: Sequence[Self], rows: Rows) -> Packing:
         """Put each triangle in a cone, and equate the mirrored entries that differ."""
         cones: list[Cone] = []
-        uppers, lowers = [], []
-        for constraint, start in zip(constraints, rows.starts, strict=False):
+        for constraint in constraints:
             shape = constraint.expr.shape
-            i, j, _ = triangle(shape[-1])
-            uppers.append(grid(shape)[..., i, j].ravel() + start)
-            lowers.append(grid(shape)[..., j, i].ravel() + start)
             cones += [PSDCone(shape[-1])] * math.prod(shape[:-2]) if shape[-1] else []
-        upper, lower = np.concatenate(uppers), np.concatenate(lowers)
+        upper, lower = mirrored_rows(constraints, rows.starts)
         differs = cls._asymmetric(constraints, rows, upper, lower)
         weights = np.where(upper == lower, 1.0, math.sqrt(2))
         share = np.where(differs, 0.0, weights / 2)
@@ -127,6 +123,16 @@ class PSD(Constraint):
         """Join the sides with the operator."""
         left, right = args
         return relation(right, "<<", left) if self.mirrored else relation(left, ">>", right)
+
+
+def mirrored_rows(constraints: Sequence[Constraint], starts: Ints) -> tuple[Ints, Ints]:
+    """Return the rows of the upper triangles of matrix inequalities, and of their mirror images."""
+    uppers, lowers = [], []
+    for constraint, start in zip(constraints, starts, strict=False):
+        i, j, _ = triangle(constraint.shape[-1])
+        uppers.append(grid(constraint.shape)[..., i, j].ravel() + start)
+        lowers.append(grid(constraint.shape)[..., j, i].ravel() + start)
+    return np.concatenate(uppers), np.concatenate(lowers)
 
 
 def _is_zero_scalar(side: Expression) -> bool:

@@ -98,11 +98,12 @@ class Evaluator:
             return root.numeric()
         with np.errstate(all="ignore"):
             for node in bottom_up((root,), known.__contains__):
-                known[node] = _apply(node, [known[arg] for arg in node.args])
+                known[node] = node_value(node, [known[arg] for arg in node.args])
         return known[root]
 
 
-def _apply(node: Expression, values: list[Value]) -> Value:
+def node_value(node: Expression, values: list[Value]) -> Value:
+    """Return the value of one node, given those of its arguments."""
     if not values:
         return node.numeric()
     if any(value is None for value in values):

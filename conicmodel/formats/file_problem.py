@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 
 from conicmodel.arrays import Ints
 from conicmodel.compiler.assemble import Assembly
+from conicmodel.compiler.lower import ConicModel
 from conicmodel.compiler.pipeline import Compiler
 from conicmodel.expressions import Expression
 from conicmodel.expressions.constraint import Constraint
@@ -54,9 +55,9 @@ class _ReadyCompiler(Compiler):
     instance: Instance | Tableau
     places: Sequence[Ints]
 
-    def _assemble(self, quadratic: bool) -> Assembly:
+    def _assemble(self, model: ConicModel, quadratic: bool) -> Assembly:
         program = self.instance.program
         # A comparison of constants is for the compiler to drop, or to scale if it is false.
         if not self.instance.compares_constants and (quadratic or program.P is None):
-            return Assembly.ready(program, self.conic_model(quadratic), self.places)
-        return super()._assemble(quadratic)
+            return Assembly.ready(program, model, self.places)
+        return super()._assemble(model, quadratic)

@@ -53,8 +53,10 @@ def in_rotated_cones(program: ConicProgram) -> Restatement:
 
     They are known by being sparser once taken apart.
     """
-    A, a = program.A, program.a
     heads = cones_of(program).rows_of(LorentzCone, 3)[:, 0]
+    if not heads.size:
+        return Restatement(program)
+    A, a = program.A, program.a
     lengths = np.diff(A.indptr)
     heads = heads[(lengths[heads] > 0) & (lengths[heads + 1] > 0)]
     if not heads.size:
