@@ -1,5 +1,6 @@
 """Different problems can be built, solved and examined from several threads at once."""
 
+import copy
 import io
 import pickle
 import sys
@@ -78,7 +79,7 @@ def test_an_old_certificate_does_not_show_its_parameters_to_other_threads(monkey
         return compile_(self, quadratic)
 
     monkeypatch.setattr(Compiler, "compile_to_solve", watched)
-    assert m.problem.certificate.binding == [m.floor]
+    assert copy.copy(m.problem.certificate).binding == [m.floor]  # a copy has to compile
     assert seen == [9]
 
 

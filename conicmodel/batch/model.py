@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
-from copy import copy, deepcopy
-from dataclasses import asdict, replace
+from copy import deepcopy
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from conicmodel.compiler.multipliers import Multipliers
 from conicmodel.compiler.recognition.facts import MissingValueError
 from conicmodel.compiler.solution import Solution
 from conicmodel.errors import DataError, SolverError
@@ -42,6 +42,7 @@ class Model:
         domains = [c for x in variables for c in x.own_domain()]
         self.keys: list[Any] = [*self.parameters, *problem.constraints, *variables, *domains]
         self._numbers = {key: number for number, key in enumerate(self.keys)}
+        self._answer_numbers = dict(list(self._numbers.items())[len(self.parameters) :])
 
     def require_convex(self) -> None:
         """Raise the `DCPError` of a model that no values of its parameters can mend."""
@@ -62,9 +63,7 @@ class Model:
             parameter = self._parameter(key)
             if self._numbers[parameter] in case:
                 raise DataError(f"The case gives {parameter} twice, as itself and by its name.")
-            twin = copy(parameter)
-            twin.value = value
-            case[self._numbers[parameter]] = twin.numeric(), twin.rounding
+            case[self._numbers[parameter]] = parameter._checked(value)
         return case
 
     def _parameter(self, key: Any) -> Parameter:
@@ -82,13 +81,15 @@ class Model:
         for number, (value, rounding) in (self.defaults | case).items():
             self.parameters[number]._value, self.parameters[number].rounding = value, rounding
         try:
-            self.problem.solve(self.backend, **asdict(self.settings))
+            session = self.problem._session(self.backend)
+            solution, solved = self.problem._answer(session, self.settings, warm_start=False)
+            if not solved.assembly.model.reusable:  # or each answer would keep a model of its own
+                solution._deferred.resolved()
+            return self._numbered(solution)
         except Exception as error:  # noqa: BLE001 (reported in the place of its case)
             if isinstance(error, SolverError) and isinstance(error.solution, Solution):
                 error.solution = self._numbered(error.solution)
             return error
-        assert self.problem.solution is not None
-        return self._numbered(self.problem.solution)
 
     def solution(self, case: Case, answer: Answer) -> Solution:
         """Return a copy's answer in terms of this model's own variables and constraints."""
@@ -103,14 +104,12 @@ class Model:
 
     def _numbered(self, solution: Solution) -> Solution:
         """Put numbers for the keys, and leave out the parameters, whose values the caller has."""
-        return _rekeyed(
-            solution, lambda key: None if isinstance(key, Parameter) else self._numbers.get(key)
-        )
+        return _rekeyed(solution, self._answer_numbers.get)
 
 
 def failure(error: Exception) -> Solution:
     """Return what stands in the place of a case that has no answer."""
-    return Solution(SOLVER_ERROR, np.nan, None, None, {}, {}, {}, error)
+    return Solution(SOLVER_ERROR, np.nan, None, None, {}, Multipliers({}), {}, error)
 
 
 def _rekeyed(solution: Solution, rename: Any) -> Solution:
@@ -119,9 +118,14 @@ def _rekeyed(solution: Solution, rename: Any) -> Solution:
     def moved(part: Mapping[Any, Any]) -> dict[Any, Any]:
         return {new: value for key, value in part.items() if (new := rename(key)) is not None}
 
-    return replace(
-        solution,
-        _values=moved(solution._values),
-        _multipliers=moved(solution._multipliers),
-        _ray=moved(solution._ray),
+    # The multipliers wait until they are asked for, so that they do not hold up other threads.
+    deferred = solution._deferred
+    return Solution(
+        solution.status,
+        solution.value,
+        solution.residuals,
+        solution.stats,
+        moved(solution._values),
+        Multipliers(lambda: moved(deferred.resolved())),
+        moved(solution._ray),
     )

@@ -7,5 +7,6 @@
    and each of its constraints knows the DCP constraint that it came from.
 3. `assemble.Assembler` turns that into matrices. `coefficients` collects, from the top down, the
    Jacobians of only those entries that are used, and `elimination` multiplies them out.
-4. `solution.recover` maps points, multipliers and rays back, as a `Solution`.
+   To solve a model that has parameters, `plan.Plan` does this once for all their values.
+4. `solution.recover` maps points and rays back, as a `Solution`, and `multipliers` the rest.
 """

@@ -8,12 +8,12 @@ constraints that imply its domain, which keeps stationarity and complementarity.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 
-from conicmodel.arrays import Floats, Mask
+from conicmodel.arrays import Floats, Mask, Sparse
 from conicmodel.atoms.atom import Atom
 from conicmodel.compiler.coefficients import Coefficients
 from conicmodel.compiler.lower import ConicModel, Lowered, lower_alone
@@ -22,8 +22,11 @@ from conicmodel.expressions import Expression
 from conicmodel.expressions.affine import hstack, reshape
 from conicmodel.expressions.comparisons import Inequality
 from conicmodel.expressions.constraint import Constraint
+from conicmodel.expressions.leaves import Readings
 from conicmodel.expressions.nonsymmetric import ExpCone, PowCone3D
 from conicmodel.expressions.second_order import RotatedSOC
+
+_T = TypeVar("_T")
 
 _SLIGHT = 1e-4  # the share of a leg's multiplier that is not worth reading the constraints for
 
@@ -95,23 +98,23 @@ def with_shares_of_domains(
         return found
     products = {cone: _legs_of(cone, found[cone]) for cone in cones}
     hidden = _hidden_legs(model, {lowered.constraint: own for lowered, own in weights})
-    sharing = [s for s in (*products.values(), *hidden) if not s.is_slight()]
+    every = [*products.values(), *hidden]
+    sharing = [s for s in every if not s.is_slight()]
     if not sharing:
         return found
 
-    flat = [x if x.ndim <= 1 else reshape(x, x.size, "C") for s in sharing for x in s.legs]
-    entries = Entries.of(hstack(flat) if len(flat) > 1 else flat[0])
-    limits = Limits(model.source.constraints, model.variables)
-    proof, count = limits.prove(entries), len(entries.constants)
-    movable = np.bincount(proof.weights.row, minlength=count) > 0
-    zero = (np.bincount(entries.owners, minlength=count) == 0) & (entries.constants == 0)
+    limits = _recalled(
+        model, "limits", (), lambda: Limits(model.source.constraints, model.variables)
+    )
+    chosen = limits, cones, list(map(set(sharing).__contains__, every))
+    shares, movable, zero = _recalled(model, "proof", chosen, lambda: _proved(limits, sharing))
     moved, start = {}, 0
     for s in sharing:
         own = np.arange(start, start := start + s.held.size).reshape(s.held.shape)
         moved[s] = s.spare(movable[own], zero[own])
 
     found = dict(found)
-    amounts = proof.weights.T.tocsr() @ np.concatenate([part.ravel() for part in moved.values()])
+    amounts = shares @ np.concatenate([part.ravel() for part in moved.values()])
     for constraint, share in limits.multipliers(amounts):
         if found[constraint] is not None:
             found[constraint] = found[constraint] + share
@@ -122,6 +125,25 @@ def with_shares_of_domains(
     return found
 
 
+def _recalled(model: ConicModel, name: str, key: object, make: Callable[[], _T]) -> _T:
+    """Return what was last made under a name, unless the key or a value that it read is new."""
+    held: tuple[object, Readings, _T] | None = model.memo.get(name)
+    if held is None or held[0] != key or not held[1].are_current():
+        with Readings() as readings:
+            held = model.memo[name] = key, readings, make()
+    return held[2]
+
+
+def _proved(limits: Limits, sharing: list[_Legs]) -> tuple[Sparse, Mask, Mask]:
+    """Return the map from the legs to the rows that imply them, which have any, and which are 0."""
+    flat = [x if x.ndim <= 1 else reshape(x, x.size, "C") for s in sharing for x in s.legs]
+    entries = Entries.of(hstack(flat) if len(flat) > 1 else flat[0])
+    proof, count = limits.prove(entries), len(entries.constants)
+    movable = np.bincount(proof.weights.row, minlength=count) > 0
+    zero = (np.bincount(entries.owners, minlength=count) == 0) & (entries.constants == 0)
+    return proof.weights.T.tocsr(), movable, zero
+
+
 def _hidden_legs(model: ConicModel, weights: dict[Constraint, Floats]) -> Iterator[_Legs]:
     """Yield the legs in the forms of the atoms that have a domain."""
     smooth = {}
@@ -129,7 +151,7 @@ def _hidden_legs(model: ConicModel, weights: dict[Constraint, Floats]) -> Iterat
         if atom.slope_at_zero() is not None:
             smooth[atom] = np.concatenate([weights[lowered.constraint] for lowered in form])
     if smooth:
-        yield from _beyond_slopes(smooth)
+        yield from _beyond_slopes(model, smooth)
     # One atom's form may hold another's, whose constraints must count once.
     taken = {lowered.constraint for atom in smooth for lowered in model.confined[atom]}
     for c in dict.fromkeys(part.constraint for form in model.confined.values() for part in form):
@@ -137,18 +159,27 @@ def _hidden_legs(model: ConicModel, weights: dict[Constraint, Floats]) -> Iterat
             yield _legs_of(c, c.multiplier(weights[c]))
 
 
-def _beyond_slopes(weights: dict[Atom, Floats]) -> Iterator[_Legs]:
+def _beyond_slopes(model: ConicModel, weights: dict[Atom, Floats]) -> Iterator[_Legs]:
     """Yield each atom's argument, with the push on it that no slope of the atom accounts for.
 
     The form may have several cones, so the push is read from a copy of it on a new variable.
     """
-    forms = [lower_alone(atom) for atom in weights]
+    to_columns, spans = _recalled(model, "forms", (), lambda: _copied_forms(weights))
+    push = to_columns @ np.concatenate(list(weights.values()))
+    for atom, own in zip(weights, spans, strict=True):
+        on_x, price = (push[span] for span in own)
+        yield _Legs([atom.args[0]], [on_x + price * atom.slope_at_zero()])
+
+
+def _copied_forms(atoms: Iterable[Atom]) -> tuple[Sparse, list[list[slice]]]:
+    """Return the transposed rows of the forms, and the columns of each argument and value."""
+    forms = [lower_alone(atom) for atom in atoms]
     parts = [part for _, _, constraints in forms for c in constraints for part in c.parts]
     rows = Coefficients(parts, [x for x, _, _ in forms])
-    push = np.concatenate(list(weights.values())) @ rows.matrix()
-    for atom, (x, value, _) in zip(weights, forms, strict=True):
-        on_x, price = (push[rows.starts[v] :][: v.size] for v in (x, *value.variables()))
-        yield _Legs([atom.args[0]], [on_x + price * atom.slope_at_zero()])
+    return rows.matrix().T, [
+        [slice(rows.starts[v], rows.starts[v] + v.size) for v in (x, *value.variables())]
+        for x, value, _ in forms
+    ]
 
 
 def _legs_of(constraint: Constraint, multiplier: Any) -> _Legs:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,6 +65,8 @@ class ConicModel:
         Whether the model is right for all values of the parameters, and not just the present ones.
     confined : dict
         The atoms that have a domain, on affine arguments, with the constraints of their forms.
+    memo : dict
+        What the way back has worked out about the model, for later solves to use.
     """
 
     objective: Expression
@@ -75,6 +77,7 @@ class ConicModel:
     squares: dict[Variable, Squares] = field(default_factory=dict)
     reusable: bool = True
     confined: dict[Atom, list[Lowered]] = field(default_factory=dict)
+    memo: dict[str, Any] = field(default_factory=dict)
 
 
 def lower(source: Recognised, variables: list[Variable], quadratic: bool = False) -> ConicModel:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from conicmodel.compiler.assemble import Assembler, Assembly
-from conicmodel.compiler.plan import Plan
 from conicmodel.compiler.lower import ConicModel, lower
+from conicmodel.compiler.plan import Plan
 from conicmodel.compiler.recognition import Recognised, recognise
 from conicmodel.compiler.recognition.facts import MissingValueError
 from conicmodel.errors import DataError, DCPError
@@ -45,6 +46,12 @@ class Compiler:
         self.variables, self.parameters = variables, parameters
         self._work: dict[bool, _Work] = {}
         self._recognised: Recognised | None = None
+
+    @cached_property
+    def owed(self) -> list[Constraint]:
+        """The constraints that get multipliers: the written ones, and those of the variables."""
+        domains = (c for x in self.variables for c in x.own_domain())
+        return list(dict.fromkeys([*self.constraints, *domains]))
 
     def recognised(self) -> Recognised:
         """Return the DCP model, or raise a `DCPError`. Few rewrites need parameters' values."""
@@ -98,7 +105,7 @@ class Compiler:
         self._require_values()
         with readings, np.errstate(all="ignore"):
             model = self._lower(source, quadratic)
-        if model.reusable:
+        if model.reusable and self.parameters:
             readings.clear()
         is_constant = all(parameter in readings for parameter in self.parameters)
         work = self._work[quadratic] = _Work(model, readings, is_constant)
@@ -108,10 +115,12 @@ class Compiler:
         return lower(source, sorted(self.variables, key=lambda x: x.id), quadratic)
 
     def _assembled(self, work: _Work, quadratic: bool) -> Assembly:
-        assembly = work.assembled or self._assemble(work.model, quadratic)
-        if work.is_constant:
-            work.assembled = assembly
-        return assembly
+        if not work.is_constant:
+            return self._assemble(work.model, quadratic)
+        if work.assembled is None:
+            with work.readings:
+                work.assembled = self._assemble(work.model, quadratic)
+        return work.assembled
 
     @np.errstate(all="ignore")  # what is not finite is reported with its place
     def _assemble(self, model: ConicModel, quadratic: bool) -> Assembly:

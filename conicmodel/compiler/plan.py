@@ -104,7 +104,8 @@ class Layout:
         """Return the program that has these values. An array that has not changed is not copied."""
         entries = self.linear @ values
         entries.setflags(write=False)
-        arrays, contents = map(list.copy, self._last)
+        last = self._last
+        arrays, contents = last[0].copy(), last[1].copy()
         for k, slots, span in self._refills:
             new = entries[span]
             if (content := new.tobytes()) != contents[k]:
@@ -125,4 +126,4 @@ def _quadratic_map(kept: Kept, pattern: Pattern, entries: Floats) -> Sparse:
     place = places(P, kept.rows, kept.columns)
     stored = place >= 0
     where = place[stored], kept.owners[stored]
-    return sp.csr_array((kept.factors[stored], where), (entries.size, kept.count))
+    return sp.csr_array((kept.factors[stored], where), (entries.size, kept.sums))

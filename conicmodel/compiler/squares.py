@@ -22,7 +22,7 @@ class Kept(NamedTuple):
     rows, columns, factors : ndarray
         The place and the factor of each term.
     owners : ndarray
-        Which of the `count` sums it belongs to.
+        Which of the `sums` it belongs to.
     tied : ndarray
         The entries of the roots that have a new column, in the order of those columns.
     """
@@ -31,7 +31,7 @@ class Kept(NamedTuple):
     columns: Ints
     factors: Floats
     owners: Ints
-    count: int
+    sums: int
     tied: Ints
 
     def matrix(self, weights: Floats, width: int) -> Sparse:

@@ -14,7 +14,7 @@ from conicmodel.compiler.coefficients import Coefficients
 from conicmodel.compiler.elimination import Edges, Graph
 
 # Multiplied out, F @ (A @ x) has a term for each triple of indices. A map is kept only while it has
-# at most so many terms for each edge and entry, beyond a number that costs less than an elimination.
+# at most so many terms for each edge and entry, beyond those that cost less than an elimination.
 _GROWTH, _FREE_TERMS = 8, 200_000
 
 

@@ -72,6 +72,16 @@ class Packing(NamedTuple):
     to_zero: Sparse | None = None
 
 
+class DeferredMultipliers:
+    """What a solve may assign to a `dual_value`, to be asked for the multiplier if that is read."""
+
+    __slots__ = ()
+
+    def copy_for(self, constraint: Constraint) -> Any:
+        """Return a multiplier that the caller may change."""
+        raise NotImplementedError
+
+
 class Constraint(HasLeaves, Printable):
     """A condition on expressions.
 
@@ -86,14 +96,11 @@ class Constraint(HasLeaves, Printable):
         The name by which messages and reports call it.
     entry_names : tuple of str or None
         The names by which they call its entries, such as those of the rows in a file.
-    dual_value : ndarray, list of ndarray or None
-        The multiplier from the last solve, in the constraint's shape. After an infeasible solve,
-        its part of the Farkas certificate.
     mirrored : bool
         Whether the two `args` were written in the other order, as with ``>=`` and ``<<``.
     """
 
-    __slots__ = ("args", "dual_value", "entry_names", "label", "mirrored")
+    __slots__ = ("_dual_value", "args", "entry_names", "label", "mirrored")
 
     needs: ClassVar[tuple[int, ...]] = (AFFINE,) * 3  # the curvature each operand must have
     pairing: ClassVar[float] = -1.0  # the sign of ``sum(dual_value * part)`` in the Lagrangian
@@ -103,8 +110,27 @@ class Constraint(HasLeaves, Printable):
         self.args = args
         self.label: str | None = None
         self.entry_names: tuple[str, ...] | None = None
-        self.dual_value: Any = None
+        self._dual_value: Any = None
         self.mirrored = False
+
+    @property
+    def dual_value(self) -> Any:
+        """The multiplier from the last solve, in the constraint's shape, or None.
+
+        For a cone with several operands it is a list of arrays. After an infeasible solve, it is
+        the constraint's part of the Farkas certificate.
+        """
+        if isinstance(held := self._dual_value, DeferredMultipliers):
+            held = self._dual_value = held.copy_for(self)
+        return held
+
+    @dual_value.setter
+    def dual_value(self, multiplier: Any) -> None:
+        self._dual_value = multiplier
+
+    def __getstate__(self) -> object:
+        self._dual_value = self.dual_value  # a copy gets the numbers
+        return super().__getstate__()
 
     def with_args(self, *args: Expression) -> Self:
         """Return a new constraint of the same kind, on other operands of the same shapes."""
@@ -124,7 +150,10 @@ class Constraint(HasLeaves, Printable):
 
     @classmethod
     def pack(cls, constraints: Sequence[Self], rows: Rows) -> Packing:
-        """Say how the rows of all the constraints of this kind enter a program."""
+        """Say how the rows of all the constraints of this kind enter a program.
+
+        A kind that decides this by the numbers in `rows` needs a guard in ``compiler/guards.py``.
+        """
         raise NotImplementedError
 
     def multiplier(self, weights: Floats) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,15 +18,24 @@ Value: TypeAlias = Any  # a float64 scalar or array, or a two-dimensional csr_ar
 EPSILON = float(np.finfo(float).eps)
 
 
-def read_data(given: Any, what: str) -> tuple[Value, int, float]:
-    """Return a read-only copy of data, its sign, and the rounding unit of the type it came in."""
-    if type(given) is not np.ndarray or given.dtype.kind == "O":
-        given = _as_array(given, what)
+def read_data(given: Any, what: str | Callable[[], str]) -> tuple[Value, int, float]:
+    """Return a read-only copy of data, its sign, and the rounding unit of the type it came in.
+
+    `what` names the data in an error message. It may be a function, if the name takes time to make.
+    """
+
+    def name() -> str:
+        return what if isinstance(what, str) else what()
+
+    if type(given) is float:
+        given = np.array(given)
+    elif type(given) is not np.ndarray or given.dtype.kind == "O":
+        given = _as_array(given, name())
     kind = given.dtype.kind
     if kind == "c":
-        raise UnsupportedError(f"{what} is complex, and complex data is not supported.")
+        raise UnsupportedError(f"{name()} is complex, and complex data is not supported.")
     if kind not in "fiub":
-        raise DataError(f"{what} must hold real numbers, not {given.dtype.name}.")
+        raise DataError(f"{name()} must hold real numbers, not {given.dtype.name}.")
     coarse = kind == "f" and given.dtype.itemsize < 8
     if isinstance(given, np.ndarray):
         value = entries = given.astype(float, order="C")
@@ -37,7 +47,7 @@ def read_data(given: Any, what: str) -> tuple[Value, int, float]:
         entries.setflags(write=False)
     least = np.minimum.reduce(entries, axis=None, initial=0.0)
     if least != least:
-        raise DataError(f"{what} has NaN{_place_of_nan(value)}.")
+        raise DataError(f"{name()} has NaN{_place_of_nan(value)}.")
     sign = NONNEG if least == 0 else 0
     if np.maximum.reduce(entries, axis=None, initial=0.0) == 0:
         sign |= NONPOS

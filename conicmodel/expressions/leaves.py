@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -25,6 +26,12 @@ from conicmodel.typesetting import layout
 from conicmodel.typesetting.text import Text, named
 
 _SIGNS = {"nonneg": NONNEG, "pos": NONNEG, "nonpos": NONPOS, "neg": NONPOS}
+_SHOWN_BY_SIGN = {
+    0: set(),
+    NONNEG: {"nonneg"},
+    NONPOS: {"nonpos"},
+    NONNEG | NONPOS: {"nonneg", "nonpos"},
+}
 _SQUARE = frozenset({"symmetric", "PSD", "NSD", "diag"})
 _UNSUPPORTED = frozenset({"integer", "boolean", "complex", "imag", "hermitian", "sparsity"})
 _ATTRIBUTE_TESTS: dict[str, Callable[[Value, float], Any]] = {
@@ -113,15 +120,21 @@ class Leaf(Expression):
     def value(self, given: Any) -> None:
         if given is None:
             self._value = None
-            return
-        value, _, rounding = read_data(given, f"The value of {self}")
+        else:
+            self._assign(given)
+
+    def _read(self, given: Any) -> tuple[Value, int, float]:
+        value, sign, rounding = read_data(given, self._value_title)
         if value.shape != self.shape:
             raise ShapeError(
                 f"{self._title()} has shape {self.shape}, but its value has shape {value.shape}."
             )
-        self._assign(value, rounding)
+        return value, sign, rounding
 
-    def _assign(self, value: Value, rounding: float) -> None:
+    def _value_title(self) -> str:
+        return f"The value of {self}"
+
+    def _assign(self, given: Any) -> None:
         raise NotImplementedError
 
     def _check(self, value: Value, rounding: float, attributes: frozenset[str]) -> None:
@@ -168,9 +181,17 @@ class Parameter(Leaf):
         self.rounding = EPSILON
         self.value = value
 
-    def _assign(self, value: Value, rounding: float) -> None:
-        self._check(value, rounding, self.attributes)
-        self._value, self.rounding = value, rounding
+    def _assign(self, given: Any) -> None:
+        self._value, self.rounding = self._checked(given)
+
+    def _checked(self, given: Any) -> tuple[Value, float]:
+        """Return the value and the rounding that the parameter would take from some data."""
+        if given is None:
+            return None, self.rounding
+        value, sign, rounding = self._read(given)
+        if self.attributes:
+            self._check(value, rounding, self.attributes - _SHOWN_BY_SIGN[sign])
+        return value, rounding
 
     def numeric(self, *values: Value) -> Value:
         """Return the current value, or the one that this thread is `assuming`."""
@@ -308,8 +329,8 @@ class Variable(Leaf):
         """Return the constraints of the attributes and bounds: the same objects every time."""
         return list(self._domain)
 
-    def _assign(self, value: Value, rounding: float) -> None:
-        value = dense(value)
+    def _assign(self, given: Any) -> None:
+        value = dense(self._read(given)[0])
         if not np.isfinite(value).all():
             place = position(int(np.isinf(value).argmax()), self.shape)
             raise DataError(f"The value of {self}{place} is infinite.")
@@ -326,13 +347,15 @@ class Variable(Leaf):
         """Return the nearest value that keeps to the sign and the bounds."""
         if self.flags & PLAIN:
             return value
-        for side, sign, clip in zip(
-            self.bounds or (None, None), (NONNEG, NONPOS), (np.maximum, np.minimum), strict=True
-        ):
-            if side is not None and (bound := side.value) is not None:
-                value = clip(value, dense(bound))
-            if self.flags & sign:
-                value = clip(value, 0.0)
+        lower, upper = self.bounds or (None, None)
+        if lower is not None and (bound := lower.value) is not None:
+            value = np.maximum(value, dense(bound))
+        if self.flags & NONNEG:
+            value = np.maximum(value, 0.0)
+        if upper is not None and (bound := upper.value) is not None:
+            value = np.minimum(value, dense(bound))
+        if self.flags & NONPOS:
+            value = np.minimum(value, 0.0)
         return value
 
     @property
@@ -350,10 +373,22 @@ class Variable(Leaf):
         i, j = np.divmod(entries, self.shape[0])
         if "diag" in self.attributes:
             return i, (i == j).astype(float)
-        last = np.maximum(i, j)
-        return last * (last + 1) // 2 + np.minimum(i, j), 1.0
+        return _triangle_column(i, j), 1.0
 
     def unpack(self, stored: Floats) -> Floats:
         """Return the value that these values of its columns stand for."""
-        columns, weights = self.columns(counting(self.size))
-        return (stored[columns] * weights).reshape(self.shape)
+        if not self.attributes & _SQUARE:
+            return stored.reshape(self.shape).copy()
+        if "diag" in self.attributes:
+            return np.diag(stored)
+        return stored.take(_symmetric_columns(self.shape[0]))
+
+
+def _triangle_column(i: Ints, j: Ints) -> Ints:
+    last = np.maximum(i, j)
+    return last * (last + 1) // 2 + np.minimum(i, j)
+
+
+@lru_cache(maxsize=8)
+def _symmetric_columns(order: int) -> Ints:
+    return _triangle_column(counting(order)[:, None], counting(order))

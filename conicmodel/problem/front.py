@@ -6,9 +6,10 @@ import os
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from conicmodel.arrays import python_number
+from conicmodel.compiler.assemble import Assembly
 from conicmodel.compiler.explanation import explain
 from conicmodel.compiler.solution import Solution, publish, recover
 from conicmodel.duality.bounds import verified_bounds
@@ -19,7 +20,7 @@ from conicmodel.errors import SolverError
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.objective import Objective
 from conicmodel.problem.statement import Statement
-from conicmodel.program import ConicProgram, SolverStats
+from conicmodel.program import ConicProgram, ConicSolution, SolverStats
 from conicmodel.program.solution import SOLVER_ERROR
 from conicmodel.solvers import driver
 from conicmodel.solvers.protocol import Settings
@@ -27,7 +28,20 @@ from conicmodel.solvers.protocol import Settings
 if TYPE_CHECKING:
     from conicmodel.problem.dual import DualProblem
 
-_WITHOUT_EFFECT = ("warm_start", "ignore_dpp", "canon_backend")  # cvxpy's hints about speed
+_HINTS = ("warm_start", "ignore_dpp", "canon_backend")  # cvxpy's hints, which are not settings
+_DEFAULTS = Settings()
+
+
+class _Solved(NamedTuple):
+    """What the `Evidence` of a solve is made from, if it is ever wanted."""
+
+    assembly: Assembly
+    found: ConicSolution
+    quadratic: bool
+    tol: float
+
+    def evidence(self) -> Evidence:
+        return Evidence.of(self.assembly.program, self.found, self.quadratic, self.tol)
 
 
 class Problem(Statement):
@@ -65,7 +79,7 @@ class Problem(Statement):
         super().__init__(objective, constraints)
         self.status: str | None = None
         self.solution: Solution | None = None
-        self._evidence: Evidence | None = None
+        self._evidence: Evidence | _Solved | None = None
 
     @property
     def value(self) -> float | None:
@@ -82,7 +96,9 @@ class Problem(Statement):
         """The proof of the last solve's answer; None before one, at a limit or after a failure."""
         if self.solution is None or self._evidence is None:
             return None
-        return certify(self._compiler, self.solution, self._evidence)
+        if isinstance(solved := self._evidence, _Solved):
+            return certify(self._compiler, self.solution, solved.evidence(), solved.assembly)
+        return certify(self._compiler, self.solution, solved)
 
     def explain(self) -> str:
         """Return a report of what each part was recognised as, and of the cones that it becomes.
@@ -163,16 +179,19 @@ class Problem(Statement):
 
         return DualProblem(self)
 
-    def solve(self, solver: Any = "ipm", **settings: Any) -> float:
+    def solve(self, solver: Any = "ipm", *, warm_start: bool = True, **settings: Any) -> float:
         """Solve the problem, and put the answer on its variables and constraints.
 
         Parameters
         ----------
         solver : str or Backend, optional
             ``"ipm"`` (built in), ``"clarabel"`` or ``"scs"``, in any letter case, or your own.
+        warm_start : bool, optional
+            Whether a problem that has parameters may start from its last answer. That changes the
+            time, and the answer only within the tolerance or among equally good ones.
         **settings
             ``tol``, ``max_iter``, ``time_limit`` and ``verbose``; see `Settings`. cvxpy's
-            ``warm_start``, ``ignore_dpp`` and ``canon_backend`` are accepted and change nothing.
+            ``ignore_dpp`` and ``canon_backend`` are accepted and change nothing.
 
         Returns
         -------
@@ -187,27 +206,53 @@ class Problem(Statement):
             If the solver finds nothing that passes the check. The variables are left without
             values, and the error's ``solution`` is the best iterate.
         """
-        backend = driver.find_backend(solver)
-        options = solve_settings(settings)
-        self._forget_answer()
-        compiler = self._compiler
-        assembly = compiler.compile_to_solve(backend.accepts_quadratic)
+        session, options = self._session(solver), solve_settings(settings)
+        is_repeat = self.solution is not None
         try:
-            found = driver.solve(assembly.program, backend, options)
+            solution, solved = self._answer(session, options, bool(warm_start))
+            publish(solution, self._compiler.owed, lazily=is_repeat)
+        except BaseException as error:
+            self._forget_answer()
+            if isinstance(error, SolverError):
+                self.status = SOLVER_ERROR
+            raise
+        self.status, self.solution, self._evidence = solution.status, solution, solved
+        vars(self).pop("certificate", None)
+        return solution.value
+
+    def _answer(
+        self, session: driver.Session, options: Settings, warm_start: bool
+    ) -> tuple[Solution, _Solved]:
+        """Solve, and leave the variables, the constraints and the status as they are."""
+        compiler, quadratic = self._compiler, session.backend.accepts_quadratic
+        assembly = compiler.compile_to_solve(quadratic)
+        try:
+            found = session.solve(assembly.program, options, warm_start=warm_start)
         except SolverError as error:
-            self.status = SOLVER_ERROR
             if error.solution is not None:
                 error.solution = recover(
                     assembly, error.solution, self._objective, compiler.parameters
                 )
             raise
-        self.solution = recover(assembly, found, self._objective, compiler.parameters)
-        self._evidence = Evidence.of(
-            assembly.program, found, backend.accepts_quadratic, options.tol
-        )
-        self.status = self.solution.status
-        publish(self.solution)
-        return self.solution.value
+        solution = recover(assembly, found, self._objective, compiler.parameters)
+        return solution, _Solved(assembly, found, quadratic, options.tol)
+
+    def _session(self, solver: Any) -> driver.Session:
+        """Return the session of a named solver, or of the latest back end given as an object.
+
+        Without parameters there is nothing to update, so the workspace is not worth its memory.
+        """
+        name = solver.lower() if isinstance(solver, str) else "ipm" if solver is None else None
+        session = self._sessions.get(name)
+        if session is None or (name is None and session.backend is not solver):
+            session = driver.Session(driver.find_backend(solver))
+            if self.parameters():
+                self._sessions[name] = session
+        return session
+
+    @cached_property
+    def _sessions(self) -> dict[str | None, driver.Session]:
+        return {}
 
     def conflict(self, solver: Any = "ipm", **settings: Any) -> Conflict:
         """Return an irreducible set of constraints that cannot hold together; empty if feasible.
@@ -296,11 +341,19 @@ class Problem(Statement):
     def _forget_answer(self) -> None:
         self.status = self.solution = self._evidence = None
         vars(self).pop("certificate", None)
-        variables = self._compiler.variables
-        for x in variables:
+        for x in self.variables():
             x.store(None)
-        for constraint in (*self._constraints, *(c for x in variables for c in x.own_domain())):
+            for constraint in x.own_domain():
+                constraint.dual_value = None
+        for constraint in self._constraints:
             constraint.dual_value = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        state.pop("_sessions", None)
+        if isinstance(self._evidence, _Solved):
+            state["_evidence"] = self._evidence.evidence()
+        return state
 
     def __add__(self, other: Any) -> Problem:
         if isinstance(other, int) and other == 0:  # the start of Python's sum
@@ -335,6 +388,8 @@ class Problem(Statement):
 
 def solve_settings(keywords: Mapping[str, Any]) -> Settings:
     """Return the settings that the keywords of `Problem.solve` stand for."""
+    if not keywords:
+        return _DEFAULTS
     return Settings.from_keywords(
-        {key: option for key, option in keywords.items() if key not in _WITHOUT_EFFECT}
+        {key: option for key, option in keywords.items() if key not in _HINTS}
     )

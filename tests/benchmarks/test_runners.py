@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from benchmarks import factorisation, instances, models, profiles
+from benchmarks import factorisation, instances, models, profiles, resolves
 from benchmarks.capped import Caps, call_capped
 from tests.support.files import CBF, SDPA, VALUES, saved
 
@@ -17,7 +17,12 @@ def floor(cm, n=2):
     x = cm.Variable(n)
     return cm.Problem(cm.Minimize(cm.sum(x)), [x >= 1])
 
+def rising(cm):
+    x, level = cm.Variable(), cm.Parameter()
+    return cm.Problem(cm.Minimize(x), [x >= level]), lambda k: setattr(level, "value", k)
+
 BUILD = SOLVE = [floor]
+LOOPS = [rising]
 """
 
 
@@ -71,3 +76,14 @@ def test_models_are_built_and_solved_at_the_size_asked_for(tmp_path):
     assert [(row["model"], row["status"]) for row in rows(output)] == [("floor", "built")]
     models.main([workloads, "solve", "floor=5", "--csv", str(output)])
     assert [float(row["value"]) for row in rows(output)] == pytest.approx([5, 5], rel=1e-4)
+
+
+def test_a_loop_is_solved_again_in_each_mode(tmp_path, capsys):
+    workloads = str(saved(tmp_path, WORKLOADS, "workloads.py"))
+    resolves.main([workloads, "--steps", "3", "--repeats", "1"])
+    _, row, mean = (line.split() for line in capsys.readouterr().out.splitlines())
+    assert (row[0], row[3]) == ("rising", mean[-1])
+    assert float(row[4]) < 1e-4
+    for mode in (["--memory", "10"], ["--threads", "--steps", "3"]):
+        resolves.main([workloads, "rising", *mode])
+        assert float(capsys.readouterr().out.split()[-1]) > 0

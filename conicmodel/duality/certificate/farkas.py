@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conicmodel.compiler.assemble import Assembly
-from conicmodel.compiler.solution import weights_by_constraint
+from conicmodel.compiler.multipliers import weights_by_constraint
 from conicmodel.duality.certificate.standing import read_only
 from conicmodel.expressions import Expression
 from conicmodel.expressions.affine import reshape

@@ -14,8 +14,9 @@ import numpy as np
 
 from conicmodel.arrays import Floats, largest
 from conicmodel.compiler.assemble import Assembly
+from conicmodel.compiler.multipliers import copied, tags_by_constraint
 from conicmodel.compiler.pipeline import Compiler
-from conicmodel.compiler.solution import Solution, recover, tags_by_constraint
+from conicmodel.compiler.solution import Solution, recover
 from conicmodel.duality.certificate.farkas import Contradiction, add_up
 from conicmodel.duality.certificate.report import report
 from conicmodel.duality.certificate.standing import Standing, flattened, read_only, standings
@@ -246,9 +247,14 @@ class Certificate:
 
     @contextmanager
     def _as_solved(self) -> Iterator[Assembly]:
-        """Give the parameters their values at the solve for a while, and compile."""
+        """Give the parameters their values at the solve for a while, and yield its program."""
         with assuming(self._parameters):
-            yield self._compiler().compile_to_solve(self._evidence.quadratic)
+            yield self._assembly
+
+    @cached_property
+    def _assembly(self) -> Assembly:
+        """The program of the solve, which only a copy of a certificate must compile again."""
+        return self._compiler().compile_to_solve(self._evidence.quadratic)
 
     def __getstate__(self) -> dict[str, Any]:
         return {part.name: getattr(self, part.name) for part in fields(self)}
@@ -260,10 +266,16 @@ class Certificate:
         return f"<Certificate: {self.status}>"
 
 
-def certify(compiler: Compiler, solution: Solution, evidence: Evidence) -> Certificate | None:
+def certify(
+    compiler: Compiler, solution: Solution, evidence: Evidence, assembly: Assembly | None = None
+) -> Certificate | None:
     """Return the certificate of a model's solution, or None if its status claims nothing."""
-    claims = evidence.kind in (OPTIMAL, INFEASIBLE, UNBOUNDED)
-    return _assembled(compiler, solution, evidence) if claims else None
+    if evidence.kind not in (OPTIMAL, INFEASIBLE, UNBOUNDED):
+        return None
+    certificate = _assembled(compiler, solution, evidence)
+    if assembly is not None:
+        vars(certificate)["_assembly"] = assembly
+    return certificate
 
 
 def _assembled(compiler: Compiler, solution: Solution, evidence: Evidence) -> Certificate:
@@ -275,7 +287,7 @@ def _assembled(compiler: Compiler, solution: Solution, evidence: Evidence) -> Ce
         lower,
         upper,
         {x: np.array(values[x]) for x in variables if values[x] is not None},
-        {c: deepcopy(multiplier) for c, multiplier in solution._multipliers.items()},
+        {c: copied(multiplier) for c, multiplier in solution._multipliers.items()},
         {x: np.array(step) for x, step in solution._ray.items()},
         objective,
         () if reduction is None else deepcopy(reduction.steps),

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Ints, Mask, largest
 from conicmodel.compiler.assemble import Assembly
-from conicmodel.compiler.solution import carried, tags_by_constraint
+from conicmodel.compiler.multipliers import carried, tags_by_constraint
 from conicmodel.cones import Cone, PSDCone
 from conicmodel.cones.product import ConeProduct
 from conicmodel.cones.psd import smat

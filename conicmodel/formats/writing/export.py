@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows
-from conicmodel.compiler.solution import tags_by_constraint
+from conicmodel.compiler.multipliers import tags_by_constraint
 from conicmodel.cones import Cone, ExponentialCone, LorentzCone, PowerCone, PSDCone
 from conicmodel.cones.psd import triangle
 from conicmodel.errors import UnsupportedError
