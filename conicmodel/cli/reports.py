@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 
 from conicmodel.compiler.solution import Solution
-from conicmodel.cones import ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
+from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
 from conicmodel.duality.conflict import Conflict
 from conicmodel.formats.named_model import NamedProblem
 from conicmodel.problem import Problem
 
-# Each cone's name, and the class of the problems in which it comes last in this order.
-_CONES = {
-    NonnegativeCone: ("nonnegative", "LP"),
-    LorentzCone: ("second-order", "SOCP"),
-    PSDCone: ("semidefinite", "SDP"),
-    ExponentialCone: ("exponential", "conic"),
-    PowerCone: ("power", "conic"),
+# The class of the problems in which each cone comes last in this order.
+_CONES: dict[type[Cone], str] = {
+    NonnegativeCone: "LP",
+    LorentzCone: "SOCP",
+    PSDCone: "SDP",
+    ExponentialCone: "conic",
+    PowerCone: "conic",
 }
 
 
@@ -100,10 +100,10 @@ def sizes(problem: Problem) -> dict[str, Any]:
     """Return the class and the sizes of a problem's standard form."""
     program = problem.standard_form(quadratic=True)
     counts, cones, name = Counter(program.K), {}, "LP"
-    for family, (title, kind) in _CONES.items():
+    for family, kind in _CONES.items():
         if found := {cone: n for cone, n in counts.items() if type(cone) is family}:
             name = kind
-            cones[title] = {
+            cones[family._name] = {
                 "count": sum(n * (c.size if c.separable else 1) for c, n in found.items()),
                 "largest": max(1 if c.separable else getattr(c, "order", c.size) for c in found),
             }

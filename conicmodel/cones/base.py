@@ -5,11 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from numbers import Integral
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, python_number
+from conicmodel.arrays import Floats, Ints, Mask, python_number
+from conicmodel.cones.faces import ROUNDING, Face, Normals, Snap
 from conicmodel.errors import DataError
 
 
@@ -39,6 +41,10 @@ class Cone(ABC):
     separable: ClassVar[bool] = False
     #: Whether an error in one entry is judged beside the others too, or only beside itself.
     shares_units: ClassVar[bool] = True
+    # What reports call it, if not by its class.
+    _name: ClassVar[str | None] = None
+    # Whether the entries that are `_legs` are nonnegative. Such a cone must describe its faces.
+    _has_nonnegative_legs: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -104,6 +110,54 @@ class Cone(ABC):
         """Return the changes of units that leave the cone as it is. One factor always does."""
         first = np.arange(self.size) if self.separable else np.zeros(self.size, dtype=np.intp)
         return Legs(first, first, np.ones(self.size))
+
+    def _nonnegative_entries(self) -> Ints:
+        """Return the entries that are known to be nonnegative throughout the cone."""
+        is_leg = self._legs().first == np.arange(self.size)
+        return np.flatnonzero(is_leg & self._has_nonnegative_legs)
+
+    def _interior_point(self) -> Floats:
+        """Return a point of size about one, well inside. A mean of generic projections is one."""
+        points = np.random.default_rng(0).standard_normal((16, self.size))
+        mean: Floats = self.project(np.vstack([points, -points])).mean(axis=0)
+        return mean
+
+    def _contains(self, points: Floats) -> bool:
+        """Tell whether points are in the cone, but for rounding errors in their own entries."""
+        sizes = self.balance(abs(points))
+        return bool((abs(self.excess(points, sizes)) <= ROUNDING * sizes).all())
+
+    def _spectrum(self, v: Floats) -> Floats | None:
+        """Return the eigenvalues of points, if they are matrices."""
+        return None
+
+    def _face(self, y: Floats) -> Face | None:
+        """Return the face that is orthogonal to a nonzero `y` of the dual cone, if it is known."""
+        return None
+
+    def _normals_near(self, y: Floats, noise: float, snap: Snap) -> Normals | None:
+        """Return the face of the dual cone on whose boundary `y` lies, but for `noise`.
+
+        A solver's multiplier fixes its face only to about the square root of the solver's error.
+        So the face is described by a few ratios, and is exact for what `snap` rounds them to.
+        """
+        return None
+
+    def _subcone(self, lost: Mask) -> tuple[Cone, Mask] | None:
+        """Return a curved cone that some entries lie in, whatever those `lost` are, and which."""
+        return None
+
+    def _unbounded_multipliers(self, y: Floats, sizes: Floats, tol: float) -> Mask:
+        """Return the entries that would have to be infinite to bring `y` into the dual cone."""
+        return np.zeros(y.shape, dtype=bool)
+
+    def _product_matrix(self, v: Floats) -> Floats:
+        """Return the matrix of a product with `v` that is zero for complementary points."""
+        return np.diag(v)
+
+    def _scaling_exponents(self) -> Any:
+        """Return columns of whole exponents: scaling the entries by such powers keeps the cone."""
+        return sp.eye_array(self.size) if self.separable else np.ones((self.size, 1))
 
 
 def dimension(cone: Cone, value: object, least: int) -> int:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from conicmodel.arrays import Floats, Mask
 from conicmodel.cones.base import Cone, Legs
+from conicmodel.cones.faces import LEAST_MARGIN, Face, Normals, Snap
+from conicmodel.cones.nonnegative import apex, orthant_face, ray_face, spanned_by
 from conicmodel.cones.nonsymmetric import DualCone, NonsymmetricCone, bisect, entries
 
 _FARTHEST_RAY = 1e17  # beyond this slope, a ray of the boundary is an axis to rounding
@@ -19,6 +22,9 @@ _LEGS = Legs(np.array([1, 1, 2]), np.array([1, 1, 2]), np.ones(3))
 @dataclass(frozen=True, slots=True)
 class ExponentialCone(NonsymmetricCone):
     """The points ``(x, y, z)`` with ``y * exp(x / y) <= z`` and ``y > 0``, and their limits."""
+
+    _name: ClassVar[str] = "exponential"
+    _has_nonnegative_legs: ClassVar[bool] = True
 
     def dual(self) -> Cone:
         """Return the `DualExponentialCone`."""
@@ -65,6 +71,36 @@ class ExponentialCone(NonsymmetricCone):
 
     def _legs(self) -> Legs:
         return _LEGS
+
+    def _interior_point(self) -> Floats:
+        return np.array([-1.0, 1.0, 1.0])
+
+    def _face(self, y: Floats) -> Face:
+        """Return the quadrant where the second entry is zero, an edge of it, a ray or the apex."""
+        if not y[0]:
+            zero = np.array([False, True, y[2] > 0])
+            return orthant_face(zero, np.array([-1.0, 0.0, 1.0])[~zero])
+        if self.dual().margin(y / abs(y).max()) > LEAST_MARGIN:
+            return apex(self)
+        r = 1 - y[1] / y[0]
+        ray = np.array([r, 1, 1]) * np.exp(np.array([0, 0, r]) - max(r, 0))
+        return ray_face(ray, int(abs(ray).argmax()))
+
+    def _normals_near(self, y: Floats, noise: float, snap: Snap) -> Normals:
+        if y[0] < -noise:
+            r = float(snap(1 - y[1] / y[0]))
+            return spanned_by([[-1, r - 1, np.exp(-r)]], y)
+        return spanned_by(np.eye(3)[1:][y[1:] > noise], y)
+
+    def _unbounded_multipliers(self, y: Floats, sizes: Floats, tol: float) -> Mask:
+        """Return the middle entry if the first has a multiplier and the last has none.
+
+        That is so for ``entr(x)`` at zero, whose slope is infinite.
+        """
+        first, _, last = entries(y)
+        found = np.zeros(y.shape, dtype=bool)
+        found[..., 1] = (-first > tol * sizes[..., 0]) & (last < np.sqrt(tol) * -first)
+        return found
 
     def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
         return [low[0], np.clip(high[2] / np.e, low[1], high[1]), high[2]]

@@ -77,6 +77,10 @@ class DualCone(NonsymmetricCone):
         near = v + self.dual().project(-v)
         return near - self.excess(near, np.abs(v).max(axis=-1, keepdims=True))
 
+    def _interior_point(self) -> Floats:
+        cone, matrix = self.preimage()
+        return np.asarray(np.linalg.solve(matrix, cone._interior_point()), dtype=float)
+
 
 def entries(v: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the three entries of some points."""

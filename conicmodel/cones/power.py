@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import expit
 
 from conicmodel.arrays import Floats, Mask, python_number
 from conicmodel.cones.base import Cone, Legs
+from conicmodel.cones.faces import LEAST_MARGIN, Face, Normals, Snap
+from conicmodel.cones.nonnegative import apex, orthant_face, ray_face, spanned_by
 from conicmodel.cones.nonsymmetric import DualCone, NonsymmetricCone, bisect, entries
 from conicmodel.errors import DataError
 
@@ -57,6 +59,9 @@ class PowerCone(_WithExponent):
         The exponent, strictly between 0 and 1.
     """
 
+    _name: ClassVar[str] = "power"
+    _has_nonnegative_legs: ClassVar[bool] = True
+
     def dual(self) -> Cone:
         """Return the `DualPowerCone` of the same exponent."""
         return DualPowerCone._unchecked(self.alpha)
@@ -82,6 +87,26 @@ class PowerCone(_WithExponent):
         near = legs(odds := bisect(is_above, np.full(z.shape, -80.0), np.full(z.shape, 80.0), 60))
         height = np.sign(z) * np.minimum(np.abs(z) * expit(odds), self._mean(near))
         return np.where(self.margin(v)[..., None] >= 0, v, np.stack([*near, height], axis=-1))
+
+    def _interior_point(self) -> Floats:
+        return np.array([1.0, 1.0, 0.0])
+
+    def _face(self, y: Floats) -> Face:
+        """Return the face where a base is zero and so the last entry, a ray, or the apex."""
+        if not (y[2] and y[:2].all()):
+            return orthant_face(np.append(y[:2] > 0, True))
+        if self.dual().margin(y / abs(y).max()) > LEAST_MARGIN:
+            return apex(self)
+        bases = np.array([self.alpha, 1 - self.alpha]) / y[:2]
+        ray = np.append(bases, -np.sign(y[2]) * self._mean(bases))
+        return ray_face(ray, int(abs(ray).argmax()))
+
+    def _normals_near(self, y: Floats, noise: float, snap: Snap) -> Normals:
+        if min(y[:2]) <= noise:
+            return spanned_by(np.eye(3)[[int(y[1] > y[0])]], y)
+        alpha = self.alpha
+        ratio = snap(alpha * y[1] / ((1 - alpha) * y[0]))
+        return spanned_by([[alpha / ratio, 1 - alpha, np.sign(y[2]) / ratio**alpha]], y)
 
     def _mean(self, legs: Floats) -> Floats:
         return legs[0] ** self.alpha * legs[1] ** (1 - self.alpha)

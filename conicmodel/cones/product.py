@@ -59,6 +59,13 @@ class ConeProduct:
             first[rows], second[rows], share[rows] = rows[:, own[0]], rows[:, own[1]], own[2]
         return Legs(first, second, share)
 
+    def interior_point(self) -> Floats:
+        """Return a point of size about one that lies well inside every factor."""
+        point = np.empty(self.size)
+        for cone, rows in self.batches.items():
+            point[rows] = cone._interior_point()
+        return point
+
     def rows_of(self, kind: type[Cone], entries: int) -> Ints:
         """Return the first rows of each cone of a class that has so many, a line for each cone."""
         found = [

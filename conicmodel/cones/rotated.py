@@ -8,12 +8,15 @@ keep the two legs apart.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from conicmodel.arrays import Floats
 from conicmodel.cones.base import Cone, Legs, dimension
+from conicmodel.cones.faces import LEAST_MARGIN, Face
 from conicmodel.cones.lorentz import LorentzCone
+from conicmodel.cones.nonnegative import apex, ray_face
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +30,8 @@ class RotatedCone(Cone):
     """
 
     n: int
+    _name: ClassVar[str] = "second-order"
+    _has_nonnegative_legs: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", dimension(self, self.n, least=2))
@@ -53,6 +58,15 @@ class RotatedCone(Cone):
     def _legs(self) -> Legs:
         entries = np.arange(self.n)
         return Legs(1 * (entries == 1), 1 * (entries >= 1), np.full(self.n, 0.5))
+
+    def _interior_point(self) -> Floats:
+        return np.append(np.ones(2), np.zeros(self.n - 2))
+
+    def _face(self, y: Floats) -> Face:
+        """Return the apex if `y` is inside the cone, and otherwise the ray opposite to it."""
+        if y[2:] @ y[2:] < (1 - LEAST_MARGIN) * 2 * y[0] * y[1]:
+            return apex(self)
+        return ray_face(np.append(y[1::-1], -y[2:]), int(y[0] > 0))
 
 
 def _mixed(v: Floats, first: float, second: float) -> Floats:

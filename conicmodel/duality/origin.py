@@ -96,7 +96,7 @@ def _is_interior(program: ConicProgram, x: Floats) -> bool:
     for cone, rows in cones_of(program).batches.items():
         part = slack.at(rows)
         if type(cone) in RULES:
-            inside = np.isfinite(part).all() and RULES[type(cone)].contains(cone, part)
+            inside = np.isfinite(part).all() and RULES[type(cone)](cone, part)
         else:  # a convex set holds a box if it holds the corners
             corners = itertools.product((-1.0, 1.0), repeat=cone.size)
             inside = all((cone.margin(part.centre + part.radius * c) > 0).all() for c in corners)

@@ -9,7 +9,10 @@ from conicmodel.solvers.protocol import Settings
 
 
 class Budget:
-    """What is left of ``max_iter`` and ``time_limit``. The clock starts when it is made."""
+    """What is left of ``max_iter`` and ``time_limit``. The clock starts when it is made.
+
+    Whoever wants solves to share ``max_iter`` adds their iterations to `num_iters`.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.num_iters = settings, 0
@@ -26,17 +29,11 @@ class Budget:
         left = self.remaining()
         return left.max_iter == 0 or left.time_limit == 0
 
-    def spend(self, num_iters: int) -> None:
-        """Count the iterations of a solve."""
-        self.num_iters += num_iters
-
-    def remaining(self, tol: float | None = None, most_iters: int | None = None) -> Settings:
-        """Return the settings of the next solve, which may have its own tolerance and cap."""
-        max_iter, time_limit = self.settings.max_iter, self.settings.time_limit
-        if max_iter is not None:
-            max_iter = max(max_iter - self.num_iters, 0)
-        if most_iters is not None:
-            max_iter = most_iters if max_iter is None else min(max_iter, most_iters)
+    def remaining(self, tol: float | None = None, last_iter: int | None = None) -> Settings:
+        """Return the settings of the next solve, which may have to stop at a lower count."""
+        limits = [limit for limit in (self.settings.max_iter, last_iter) if limit is not None]
+        max_iter = max(min(limits) - self.num_iters, 0) if limits else None
+        time_limit = self.settings.time_limit
         if time_limit is not None:
             time_limit = max(time_limit - self.seconds, 0.0)
         tol = self.settings.tol if tol is None else tol

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from types import FrameType, ModuleType
+from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
 from conicmodel.errors import import_extra
-from conicmodel.program.check import checker_for
-from conicmodel.program.program import ConicProgram, cones_of
-from conicmodel.solvers.external import ConeFormat, SlackForm, at_limit, iteration_cap
+from conicmodel.program.program import ConicProgram, cones_of, data_of
+from conicmodel.solvers.budget import Budget
+from conicmodel.solvers.external import ConeFormat, SlackForm, iteration_cap
 from conicmodel.solvers.memory import require_memory
 from conicmodel.solvers.protocol import Claim, Settings, SolverResult
+from conicmodel.solvers.verdict import judge
 
 _FORMATS: dict[type[Cone], ConeFormat] = {
     NonnegativeCone: ConeFormat("NonnegativeConeT", lambda cone: cone.size),
@@ -53,75 +53,95 @@ class Clarabel:
 
     def solve(self, program: ConicProgram, settings: Settings) -> SolverResult:
         """Solve a program to about ``settings.target``, within the limits of `settings`."""
-        clarabel = import_extra("clarabel", "clarabel")
-        started = time.perf_counter()
-        form = SlackForm(program, _FORMATS, self.name)
-        entries, entries_if_split = _dense_entries(program)
-        require_memory(
-            _BYTES_PER_ENTRY * entries_if_split,
-            "Clarabel's dense blocks for the PSD cones",
-            'The built-in solver, solver="ipm", does not form them.',
-        )
-        num_iters, attempts = 0, []
-        for regularisation in _REGULARISATIONS:
-            options = _options(clarabel, settings, num_iters, time.perf_counter() - started)
-            options.static_regularization_constant = regularisation
-            options.chordal_decomposition_enable = entries > _WORTH_SPLITTING
-            result = _run(clarabel, form, options)
-            num_iters += result.num_iters
-            attempts.append((_error(program, result), result))
-            limited = at_limit(settings, num_iters, time.perf_counter() - started)
-            if limited or attempts[-1][0] <= settings.tol:
+        return self.workspace().solve(program, settings, warm_start=False)
+
+    def workspace(self) -> _Workspace:
+        """Return what keeps Clarabel's ordering and storage between solves."""
+        return _Workspace()
+
+
+class _Workspace:
+    """Clarabel has no warm start. Its update keeps the old scaling, so it counts as one here."""
+
+    def __init__(self) -> None:
+        self._form: SlackForm | None = None
+        self._solver: Any = None  # the one that finished the last solve
+        self._splits = False
+
+    def solve(self, program: ConicProgram, settings: Settings, warm_start: bool) -> SolverResult:
+        budget, form, solver = Budget(settings), self._form, self._solver
+        self._solver = None
+        if (
+            warm_start
+            and solver
+            and form
+            and form.fits(program)
+            and solver.is_data_update_allowed()
+        ):
+            form.fill(program)
+            runs = [(solver, _REGULARISATIONS[0])]
+        else:
+            form = self._form = SlackForm(program, _FORMATS, Clarabel.name)
+            entries, entries_if_split = _dense_entries(program)
+            require_memory(
+                _BYTES_PER_ENTRY * entries_if_split,
+                "Clarabel's dense blocks for the PSD cones",
+                'The built-in solver, solver="ipm", does not form them.',
+            )
+            runs, self._splits = [], entries > _WORTH_SPLITTING
+        attempts = []
+        for solver, regularisation in runs + [(None, value) for value in _REGULARISATIONS]:
+            result = self._run(solver, form, self._options(budget.remaining(), regularisation))
+            budget.num_iters += result.num_iters
+            is_finished = result.message in _FINISHED
+            error = 0.0 if is_finished else judge(program, result, settings.tol).error
+            attempts.append((np.inf if result.x is None else error, result))
+            if budget.is_spent or attempts[-1][0] <= settings.tol:
                 break
         _, best = min(attempts, key=lambda attempt: attempt[0])
-        claim = "limit" if limited and best.claim == "failed" else best.claim
-        return replace(best, claim=claim, num_iters=num_iters)
+        claim = "limit" if best.claim == "failed" and budget.is_spent else best.claim
+        return replace(best, claim=claim, num_iters=budget.num_iters)
+
+    def _options(self, settings: Settings, regularisation: float) -> Any:
+        options = import_extra("clarabel", "clarabel").DefaultSettings()
+        options.verbose = bool(settings.verbose)
+        options.tol_feas = options.tol_gap_abs = options.tol_gap_rel = settings.target
+        options.tol_infeas_rel = 1e-4 * settings.target  # the check reads a ray entry by entry
+        options.max_iter = iteration_cap(settings, options.max_iter)
+        options.time_limit = np.inf if settings.time_limit is None else settings.time_limit
+        options.static_regularization_constant = regularisation
+        options.chordal_decomposition_enable = self._splits
+        return options
+
+    def _run(self, solver: Any, form: SlackForm, options: Any) -> SolverResult:
+        """Update a solver or set one up, and run it. The message of the result is its status."""
+        with _deferred_interrupt() as interrupted:
+            try:
+                if solver is None:
+                    solver = _set_up(form, options)
+                else:
+                    solver.update(
+                        P=form.P.data, q=form.c, A=form.A.data, b=form.b, settings=options
+                    )
+                solver.set_termination_callback(lambda _: interrupted())
+                found = solver.solve()
+            except BaseException as error:
+                # A panic has a class that cannot be imported, and a refusal is a bare Exception.
+                if type(error).__name__ not in ("PanicException", "Exception"):
+                    raise
+                return SolverResult("failed", message=f"internal error: {error}")
+        status, (y, z) = str(found.status), form.multipliers(np.array(found.z))
+        self._solver = solver if status in _FINISHED else None
+        claim = _CLAIMS.get(status, "failed")
+        return SolverResult(claim, np.array(found.x), y, z, found.iterations, message=status)
 
 
-def _options(clarabel: ModuleType, settings: Settings, num_iters: int, seconds: float) -> Any:
-    """Return Clarabel's settings for a run that starts with some of the limits already spent."""
-    options = clarabel.DefaultSettings()
-    options.verbose = bool(settings.verbose)
-    options.tol_feas = options.tol_gap_abs = options.tol_gap_rel = settings.target
-    options.tol_infeas_rel = 1e-4 * settings.target  # the check reads a ray entry by entry
-    options.max_iter = iteration_cap(settings, options.max_iter) - num_iters
-    if settings.time_limit is not None:
-        options.time_limit = max(settings.time_limit - seconds, 0.0)
-    return options
-
-
-def _run(clarabel: ModuleType, form: SlackForm, options: Any) -> SolverResult:
-    """Run Clarabel once. The message of the result is its status."""
+def _set_up(form: SlackForm, options: Any) -> Any:
+    clarabel = import_extra("clarabel", "clarabel")
     cones = [clarabel.ZeroConeT(form.num_equalities)]
     for name, argument, count in form.cones:
         cones += [getattr(clarabel, name)(*[argument] * (argument is not None))] * count
-    with _deferred_interrupt() as interrupted:
-        try:
-            solver = clarabel.DefaultSolver(form.P, form.c, form.A, form.b, cones, options)
-            solver.set_termination_callback(lambda _: interrupted())
-            found = solver.solve()
-        except BaseException as error:
-            if type(error).__name__ != "PanicException":  # a class that cannot be imported
-                raise
-            return SolverResult("failed", message=f"internal error: {error}")
-    status, (y, z) = str(found.status), form.multipliers(np.array(found.z))
-    claim = _CLAIMS.get(status, "failed")
-    return SolverResult(claim, np.array(found.x), y, z, found.iterations, message=status)
-
-
-def _error(program: ConicProgram, result: SolverResult) -> float:
-    """Return the error of a result that Clarabel could not finish, and zero for one it did."""
-    x, y, z = result.x, result.y, result.z
-    if result.message in _FINISHED:
-        return 0.0
-    if x is None or y is None or z is None or not np.isfinite(np.concatenate([x, y, z])).all():
-        return np.inf
-    checker = checker_for(program)
-    if result.claim == "infeasible":
-        return checker.farkas_ray(y, z)[0]
-    if result.claim == "unbounded":
-        return checker.improving_ray(x)[0]
-    return checker.residuals(x, y, z).worst
+    return clarabel.DefaultSolver(form.P, form.c, form.A, form.b, cones, options)
 
 
 def _dense_entries(program: ConicProgram) -> tuple[float, float]:
@@ -131,7 +151,8 @@ def _dense_entries(program: ConicProgram) -> tuple[float, float]:
     ``j`` rows short of the whole matrix, at least ``j (j + 1) / 2`` entries of the triangle are
     zero, so counting the zeros bounds that clique from below.
     """
-    is_zero = (np.diff(program.A.indptr) == 0) & (program.a == 0)
+    lengths = np.diff(data_of(program).structure.G.starts)[program.b.size :]
+    is_zero = (lengths == 0) & (program.a == 0)
     whole = split = 0.0
     for cone, rows in cones_of(program).batches.items():
         if isinstance(cone, PSDCone):

@@ -1,4 +1,4 @@
-"""What the back ends that wrap other solvers share: their form of a program, and their limits."""
+"""What the back ends that wrap other solvers share: their form of a program."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints
+from conicmodel.arrays import Floats, Ints, Sparse
 from conicmodel.cones import Cone
 from conicmodel.errors import UnsupportedError
-from conicmodel.program.program import ConicProgram, cones_of
+from conicmodel.program.data import Pattern
+from conicmodel.program.program import ConicProgram, cones_of, data_of
 from conicmodel.solvers.protocol import Settings
 
 _MOST_ITERATIONS = 2**31 - 1  # the solvers count in 32 bits
@@ -73,11 +74,29 @@ class SlackForm:
             runs.append((rows if entries is None else rows[:, entries(cone)]).ravel())
         self._rows, self.num_equalities = np.concatenate(runs), program.b.size
 
-        n = program.c.size
-        self.P = sp.csc_matrix((n, n) if program.P is None else sp.triu(program.P))
-        self.A = -sp.csc_matrix(sp.vstack([program.B, program.A[self._rows]]))
-        self.b = -np.concatenate([program.b, program.a[self._rows]])
-        self.c = program.c.copy()
+        self._structure = structure = data_of(program).structure
+        self._order = np.append(np.arange(program.b.size), program.b.size + self._rows)
+        self.A = sp.csc_matrix(_numbered(structure.G)[self._order])
+        self.P = sp.csc_matrix(sp.triu(_numbered(structure.P)))
+        self._A_entries, self._P_entries = (M.data.astype(np.intp) - 1 for M in (self.A, self.P))
+        self.fill(program)
+
+    def fits(self, program: ConicProgram) -> bool:
+        """Tell whether a program differs from this one only in its numbers."""
+        old, new = self._structure, data_of(program).structure
+        if old is new:
+            return True
+        # A program that was restated for the solver has a new structure each time.
+        return old.cones.factors == new.cones.factors and all(
+            np.array_equal(p.starts, q.starts) and np.array_equal(p.columns, q.columns)
+            for p, q in ((old.G, new.G), (old.P, new.P))
+        )
+
+    def fill(self, program: ConicProgram) -> None:
+        """Take the numbers of a program that `fits`, in new arrays."""
+        data = data_of(program)
+        self.A.data, self.P.data = -data.G[self._A_entries], data.P[self._P_entries]
+        self.b, self.c = -data.h[self._order], data.c.copy()
 
     def multipliers(self, u: Floats) -> tuple[Floats, Floats]:
         """Return the program's ``y`` and ``z``, given the multipliers of this form's rows."""
@@ -91,7 +110,6 @@ def iteration_cap(settings: Settings, default: int) -> int:
     return default if settings.max_iter is None else min(int(settings.max_iter), _MOST_ITERATIONS)
 
 
-def at_limit(settings: Settings, num_iters: int, seconds: float) -> bool:
-    """Tell whether a run has reached a limit that the user set, as opposed to the solver's own."""
-    spent = ((num_iters, settings.max_iter), (seconds, settings.time_limit))
-    return any(limit is not None and used >= limit for used, limit in spent)
+def _numbered(pattern: Pattern) -> Sparse:
+    """Return the matrix whose entries count up from one, to follow them through a reordering."""
+    return pattern.matrix(np.arange(1.0, pattern.columns.size + 1))

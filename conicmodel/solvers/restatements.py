@@ -6,8 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.arrays import Mask
-from conicmodel.cones import Cone, NonnegativeCone, PSDCone
-from conicmodel.cones.psd import triangle
+from conicmodel.cones import Cone, NonnegativeCone
 from conicmodel.program.program import ConicProgram, cones_of, with_rows
 from conicmodel.program.rotation import Restatement
 
@@ -33,18 +32,17 @@ def without_rows(program: ConicProgram, dropped: Mask) -> Restatement:
     A matrix keeps its principal submatrix that is still whole. Of another cone only the legs are
     left, which are nonnegative.
     """
+    if not dropped.any():
+        return Restatement(program)
     is_leg = cones_of(program).legs.first == np.arange(dropped.size)
     kept, K, start = np.ones(dropped.size, dtype=bool), list[Cone](), 0
     for cone in program.K:
         rows = slice(start, start := start + cone.size)
         if not dropped[rows].any():
             K.append(cone)
-        elif isinstance(cone, PSDCone):
-            i, j, _ = triangle(cone.order)
-            whole = np.zeros(cone.order, dtype=bool)
-            whole[i[~dropped[rows] & (i != j)]] = whole[j[~dropped[rows] & (i != j)]] = True
-            kept[rows] = whole[i] & whole[j] if whole.any() else is_leg[rows]
-            K.append(PSDCone(int(whole.sum())) if whole.any() else NonnegativeCone(cone.order))
+        elif (smaller := cone._subcone(dropped[rows])) is not None:
+            K.append(smaller[0])
+            kept[rows] = smaller[1]
         else:
             kept[rows] = is_leg[rows]
             K.append(NonnegativeCone(int(is_leg[rows].sum())))

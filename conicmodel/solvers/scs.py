@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone
 from conicmodel.cones.psd import triangle
 from conicmodel.errors import import_extra
 from conicmodel.program import ConicProgram
-from conicmodel.solvers.external import ConeFormat, SlackForm, at_limit, iteration_cap
+from conicmodel.solvers.budget import Budget
+from conicmodel.solvers.external import ConeFormat, SlackForm, iteration_cap
 from conicmodel.solvers.protocol import Claim, Settings, SolverResult
 
 
@@ -49,24 +50,61 @@ class SCS:
 
     def solve(self, program: ConicProgram, settings: Settings) -> SolverResult:
         """Solve a program to about ``settings.target``, within the limits of `settings`."""
+        return self.workspace().solve(program, settings, warm_start=False)
+
+    def workspace(self) -> _Workspace:
+        """Return what keeps SCS's factorisation and last answer between solves."""
+        return _Workspace()
+
+
+class _Workspace:
+    def __init__(self) -> None:
+        self._form: SlackForm | None = None
+        self._solver: Any = None  # holds the form's matrices and `_options`
+        self._options: dict[str, Any] = {}
+        self._start: dict[str, Any] = {}
+
+    def solve(self, program: ConicProgram, settings: Settings, warm_start: bool) -> SolverResult:
+        budget, form = Budget(settings), self._form
+        if warm_start and self._start and form is not None and form.fits(program):
+            A, P = form.A.data, form.P.data
+            form.fill(program)
+            if not (np.array_equal(A, form.A.data) and np.array_equal(P, form.P.data)):
+                self._solver = None  # SCS can update only the vectors
+            if (result := self._run(form, budget)).claim != "failed":
+                return result
+        self._form, self._solver, self._start = SlackForm(program, _FORMATS, SCS.name), None, {}
+        return self._run(self._form, budget)
+
+    def _run(self, form: SlackForm, budget: Budget) -> SolverResult:
         scs = import_extra("scs", "scs")
-        started = time.perf_counter()
-        form = SlackForm(program, _FORMATS, self.name)
-        if at_limit(settings, 0, 0.0):  # SCS refuses no iterations, and reads no time as no limit
-            return SolverResult("limit")
-        try:
-            solver = scs.SCS(*_problem(form), **_options(settings))
-        except ValueError as error:  # its first factorisation failed
-            return SolverResult("failed", message=str(error))
-        found = solver.solve()
-        info, seconds = found["info"], time.perf_counter() - started
+        start, self._start = self._start, {}
+        if budget.is_spent:  # SCS refuses no iterations, and reads no time as no limit
+            return SolverResult("limit", num_iters=budget.num_iters)
+        (data, cones), options = _problem(form), _options(budget.remaining())
+        if not self._update(data, options):
+            try:
+                self._solver = scs.SCS(data, cones, **options)
+            except ValueError as error:  # its first factorisation failed
+                return SolverResult("failed", num_iters=budget.num_iters, message=str(error))
+        self._options, found = options, self._solver.solve(warm_start=bool(start), **start)
+        info = found["info"]
         if info["status_val"] == scs.SIGINT:
             raise KeyboardInterrupt
-
-        stopped: Claim = "limit" if at_limit(settings, info["iter"], seconds) else "failed"
-        claim = _CLAIMS.get(info["status_val"], stopped)
+        budget.num_iters += info["iter"]
+        claim = _CLAIMS.get(info["status_val"], "limit" if budget.is_spent else "failed")
+        if claim == "optimal":
+            self._start = {name: found[name] for name in "xys"}
         x, (y, z) = found["x"][: form.c.size], form.multipliers(found["y"][: form.b.size])
-        return SolverResult(claim, x, y, z, info["iter"], message=info["status"])
+        return SolverResult(claim, x, y, z, budget.num_iters, message=info["status"])
+
+    def _update(self, data: dict[str, Any], options: dict[str, Any]) -> bool:
+        if self._solver is not None:
+            with suppress(TypeError, ValueError):  # some options are fixed at set-up
+                changed = dict(options.items() - self._options.items())
+                self._solver.update(data["b"], data["c"], **changed)
+                return True
+        return False
 
 
 def _problem(form: SlackForm) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -74,7 +112,7 @@ def _problem(form: SlackForm) -> tuple[dict[str, Any], dict[str, Any]]:
     m, n = max(form.b.size, 1), max(form.c.size, 1)
     form.A.resize(m, n)
     form.P.resize(n, n)
-    b, c = np.pad(form.b, (0, m - form.b.size)), np.pad(form.c, (0, n - form.c.size))
+    b, c = (v if v.size else np.zeros(1) for v in (form.b, form.c))
     cones: dict[str, Any] = {"z": form.num_equalities + m - form.b.size}
     for name, argument, count in form.cones:
         run = argument * count if name in _TOTALLED else [argument] * count
@@ -84,7 +122,7 @@ def _problem(form: SlackForm) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def _options(settings: Settings) -> dict[str, Any]:
     options = dict.fromkeys(("eps_abs", "eps_rel", "eps_infeas"), float(settings.target))
-    if settings.time_limit is not None and np.isfinite(settings.time_limit):
-        options["time_limit_secs"] = float(settings.time_limit)
+    limit = settings.time_limit
+    options["time_limit_secs"] = 0.0 if limit is None or limit == np.inf else float(limit)
     max_iters = iteration_cap(settings, _DEFAULT_MAX_ITER)
     return {**options, "max_iters": max_iters, "verbose": bool(settings.verbose)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +23,7 @@ from conicmodel.expressions.structure import LinearMap, Written
 from conicmodel.program import ConicProgram, ConicSolution
 from conicmodel.program.program import cones_of
 from conicmodel.program.solution import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT
+from conicmodel.solvers.reduction.slater import deepest_point, homogenised
 from conicmodel.typesetting import layout
 from conicmodel.typesetting.text import Text, relation
 
@@ -171,29 +172,17 @@ def _attempt(program: ConicProgram, **options: Any) -> ConicSolution:
 def _strictly_feasible(program: ConicProgram, curved_only: bool = False) -> bool:
     """Return whether a feasible point is found inside all the cones, or all that are not separable.
 
-    Such a point exists exactly when a multiple ``s >= 1`` of it lies beyond a given inner point of
-    each cone. That asks for no threshold on the depth, and so does not depend on the set's size.
+    Any multiple of such a point solves the homogeneous constraints, so their greatest depth is one
+    or else zero. That asks for no threshold, and so does not depend on the set's size.
     """
-    p, product = program, cones_of(program)
-    strict = {K: rows for K, rows in product.batches.items() if not (curved_only and K.separable)}
-    inner = np.zeros(p.a.size)
-    for cone, rows in strict.items():
-        inner[rows] = _inner_point(cone)
-    A, B = sp.hstack([p.A, _column(-p.a)]), sp.hstack([p.B, _column(-p.b)])
-    last = sp.eye_array(1, A.shape[1], k=p.c.size)
-    cones = [*p.K, NonnegativeCone(1)]
-    found = _attempt(
-        ConicProgram(np.zeros(A.shape[1]), sp.vstack([A, last]), [*inner, 1], cones, B, 0 * p.b)
-    )
-    if found.status != OPTIMAL:
-        return False
-    slack = A @ found.x - inner / 2
-    return all((cone.margin(slack[rows]) > 0).all() for cone, rows in strict.items())
-
-
-@lru_cache(maxsize=64)
-def _inner_point(cone: Cone) -> Floats:
-    """Return a point well inside a cone: the mean projection of some generic points."""
-    points = np.random.default_rng(0).standard_normal((16, cone.size))
-    mean: Floats = cone.project(np.vstack([points, -points])).mean(axis=0)
-    return mean
+    cone = homogenised(program)
+    batches, inward = cones_of(cone).batches, cones_of(cone).interior_point()
+    for K, rows in batches.items():
+        if curved_only and K.separable:
+            inward[rows] = 0.0
+    inward[-1] = 1.0
+    _, x, found = deepest_point(cone, inward, _attempt)
+    slack = cone.A @ x - inward / 2
+    strict = [(K, rows) for K, rows in batches.items() if not (curved_only and K.separable)]
+    is_inside = slack[-1] > 0 and all((K.margin(slack[rows]) > 0).all() for K, rows in strict)
+    return bool(found.status == OPTIMAL and is_inside)

@@ -5,6 +5,7 @@ from conicmodel import DataError
 from conicmodel.cones import ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
 from conicmodel.cones.product import ConeProduct
 from conicmodel.cones.psd import congruence, smat, svec
+from conicmodel.cones.rotated import RotatedCone
 
 CONES = [NonnegativeCone(4), LorentzCone(1), LorentzCone(2), LorentzCone(5), PSDCone(1), PSDCone(4)]
 NONSYMMETRIC = [ExponentialCone(), PowerCone(0.5), PowerCone(0.17), PowerCone(0.99)]
@@ -106,3 +107,29 @@ def test_a_product_acts_factor_by_factor():
 def test_a_bad_size_is_refused(kind, size):
     with pytest.raises(DataError, match=kind.__name__):
         kind(size)
+
+
+@pytest.mark.parametrize("cone", [*CONES, *NONSYMMETRIC, RotatedCone(4)], ids=repr)
+def test_what_a_cone_says_of_its_points_holds(cone):
+    assert cone.margin(cone._interior_point()) > 0.1
+    points = cone.project(np.random.default_rng(0).normal(size=(200, cone.size)))
+    assert (points[:, cone._nonnegative_entries()] > -1e-12).all()
+
+
+@pytest.mark.parametrize("cone", [*CONES, *NONSYMMETRIC[:3], RotatedCone(4)], ids=repr)
+def test_a_face_holds_the_points_orthogonal_to_its_multiplier_and_no_others(cone):
+    rng = np.random.default_rng(0)
+    for v in rng.uniform(0.3, 1, (60, cone.size)) * rng.choice([-1, 1], (60, cone.size)):
+        s = cone.project(v)
+        y = np.where(abs(s - v) > 1e-13, s - v, 0.0)  # Moreau: in the dual cone, and orthogonal
+        if not y.any():
+            continue
+        smaller, kept, (values, rows, cols), signs = cone._face(y)
+        E = np.zeros((rows.max() + 1, cone.size))
+        np.add.at(E, (rows, cols), values)
+        np.testing.assert_allclose(E @ s, 0, atol=1e-7)
+        assert smaller.margin(signs * s[kept]) > -1e-7
+        system = np.vstack([np.eye(cone.size)[kept], E])
+        point = np.linalg.solve(system, np.append(signs * smaller._interior_point(), 0 * E[:, 0]))
+        assert abs(y @ point) < 1e-7 * (1 + abs(point).max())
+        assert cone.margin(point) > -1e-7 * (1 + abs(point).max())

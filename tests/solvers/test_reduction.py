@@ -8,6 +8,7 @@ import pytest
 
 import conicmodel as cm
 from conicmodel.program.check import check_solution
+from conicmodel.solvers.ipm import InteriorPoint
 from conicmodel.solvers.reduction import reduce
 from tests.support.floors import FIRM, HONEST, assert_reaches
 
@@ -162,12 +163,63 @@ def test_small_data_is_not_zero():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_gap_in_another_basis_gives_no_false_optimum(seed):
+def test_a_zero_diagonal_survives_a_triangular_change_of_basis(seed):
     rng, x = np.random.default_rng(seed), cm.Variable(2)
     T = (np.eye(3) + np.tril(rng.integers(1, 3, (3, 3)), -1)) * 2.0 ** rng.integers(-3, 4, 3)
     M = cm.bmat([[x[0], 0, x[1]], [0, 2 + x[1], 0], [x[1], 0, 0]])
     problem = cm.Problem(cm.Minimize(x[1]), [T.T @ M @ T >> 0])
     assert_reaches(FIRM, problem, 0.0)
+
+
+def hidden_gap(seed, corner=0.0):
+    """Return a model of value 0 and dual value -2, in a basis that hides its face.
+
+    With a positive `corner` it has a Slater point, and the value is -2 on both sides.
+    """
+    rng, x = np.random.default_rng(seed), cm.Variable(2)
+    lower, upper = (np.eye(3) + np.tril(rng.integers(1, 3, (3, 3)), -1) for _ in range(2))
+    T = lower @ upper.T
+    M = cm.bmat([[x[0], 0, x[1]], [0, 2 + x[1], 0], [x[1], 0, corner]])
+    return cm.Problem(cm.Minimize(x[1]), [T.T @ M @ T >> 0])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_gap_in_another_basis_gives_no_false_optimum(seed):
+    problem = hidden_gap(seed)
+    problem.solve(tol=1e-4)
+    assert not problem.certificate.reductions
+    assert problem.solution.residuals.worst <= 1e-4  # so only the search for a Slater point objects
+    assert problem.status == "optimal_inaccurate"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slater_point_clears_a_distant_optimum(seed):
+    problem = hidden_gap(seed, corner=1e-2)
+    assert problem.solve() == pytest.approx(-2, rel=1e-6)
+    assert problem.status == "optimal"
+
+
+def test_the_search_for_a_slater_point_is_counted_and_bounded(monkeypatch):
+    counts, solve = [], InteriorPoint.solve
+
+    def counted(self, program, settings):
+        result = solve(self, program, settings)
+        counts.append(result.num_iters)
+        return result
+
+    class Counted(InteriorPoint):
+        solve = counted
+
+    monkeypatch.setattr(InteriorPoint, "solve", counted)
+    problem = hidden_gap(0)
+    problem.solve(Counted(), tol=1e-4)
+    assert len(counts) > 1
+    assert problem.solver_stats.num_iters == sum(counts)
+    limit = sum(counts) - counts[-1] - 1
+    counts.clear()
+    problem.solve(Counted(), tol=1e-4, max_iter=limit)
+    assert problem.status == "user_limit"
+    assert problem.solver_stats.num_iters == sum(counts) <= limit
 
 
 @pytest.mark.parametrize(("apart", "floor"), [(2.0**-20, FIRM), (2.0**-30, HONEST)])

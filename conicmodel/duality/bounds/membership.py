@@ -3,31 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from conicmodel.arrays import Floats, Ints, Mask
+from conicmodel.arrays import Floats, Mask
 from conicmodel.cones import Cone, LorentzCone, NonnegativeCone, PSDCone
 from conicmodel.cones.product import ConeProduct
 from conicmodel.cones.psd import triangle
 from conicmodel.duality.bounds.rounding import EPS, TINY, Ball, above
-
-
-class Rules(NamedTuple):
-    """What a proof needs of a kind of cone.
-
-    Attributes
-    ----------
-    contains : callable
-        Whether a stack of finite balls is proved to lie in the cone.
-    heads : callable
-        For each entry, two entries that are nonnegative in the cone, and of which neither can be
-        zero unless it is. The entries that are their own heads make the cone's axis.
-    """
-
-    contains: Callable[[Any, Ball], bool]
-    heads: Callable[[Any], tuple[Ints, Ints]]
 
 
 def _nonnegative(_: NonnegativeCone, v: Ball) -> bool:
@@ -73,39 +57,21 @@ def _reciprocal(sizes: Floats) -> Floats:
     return 1 / np.clip(sizes, 1e-300, 1e300)
 
 
-def _diagonals(cone: PSDCone) -> tuple[Ints, Ints]:
-    rows, cols, _ = triangle(cone.order)
-    diagonal = np.flatnonzero(rows == cols)
-    return diagonal[rows], diagonal[cols]
-
-
-RULES: dict[type[Cone], Rules] = {
-    NonnegativeCone: Rules(_nonnegative, lambda cone: (np.arange(cone.n),) * 2),
-    LorentzCone: Rules(_lorentz, lambda cone: (np.zeros(cone.n, dtype=np.intp),) * 2),
-    PSDCone: Rules(_semidefinite, _diagonals),
+# For each kind of cone, whether a stack of finite balls is proved to lie in it.
+RULES: dict[type[Cone], Callable[[Any, Ball], bool]] = {
+    NonnegativeCone: _nonnegative,
+    LorentzCone: _lorentz,
+    PSDCone: _semidefinite,
 }
 
 
 def contains(cones: ConeProduct, v: Ball) -> bool:
     """Return whether all of a ball is proved to lie in a product of cones."""
     return bool(np.isfinite(v).all()) and all(
-        RULES[type(cone)].contains(cone, v.at(rows)) for cone, rows in cones.batches.items()
+        RULES[type(cone)](cone, v.at(rows)) for cone, rows in cones.batches.items()
     )
 
 
-def axis(cones: ConeProduct) -> Mask:
-    """Return the entries that are one at the centre of the cones, where the others are zero."""
-    return np.asarray(_heads(cones)[0] == np.arange(cones.size))
-
-
 def vanishing_with(cones: ConeProduct, zero: Mask) -> Mask:
-    """Return the entries that are zero in the cones if these entries of the axis are."""
-    first, second = zero[_heads(cones)]
-    return np.asarray(first | second)
-
-
-def _heads(cones: ConeProduct) -> Ints:
-    heads = np.empty((2, cones.size), dtype=np.intp)
-    for cone, rows in cones.batches.items():
-        heads[:, rows] = [rows[:, head] for head in RULES[type(cone)].heads(cone)]
-    return heads
+    """Return the entries that are zero in the cones if these of their legs are."""
+    return np.asarray(zero[cones.legs.first] | zero[cones.legs.second])

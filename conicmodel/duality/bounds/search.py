@@ -6,21 +6,20 @@ feasible point of yet another program, so one proof serves all four.
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Mask, largest
-from conicmodel.duality.bounds.membership import RULES, axis, vanishing_with
+from conicmodel.duality.bounds.membership import RULES, vanishing_with
 from conicmodel.duality.bounds.proof import Prover
 from conicmodel.errors import UnsupportedError
 from conicmodel.program import ConicProgram
 from conicmodel.program.check import checker_for
 from conicmodel.program.program import cones_of
+from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.driver import find_backend
 from conicmodel.solvers.protocol import Settings, SolverResult
 
@@ -82,18 +81,13 @@ class _Solver:
     """Solves a program with other vectors ``c, a, b``, under one time limit and with no check."""
 
     def __init__(self, program: ConicProgram, solver: Any, settings: Settings) -> None:
-        self.program, self.backend, self.settings = program, find_backend(solver), settings
-        self.started = time.perf_counter()
+        self.program, self.backend, self.budget = program, find_backend(solver), Budget(settings)
 
     def __call__(self, c: Floats, a: Floats, b: Floats) -> _Answer:
-        settings, program = self.settings, self.program
-        if settings.time_limit is not None:
-            left = settings.time_limit - (time.perf_counter() - self.started)
-            settings = replace(settings, time_limit=max(left, 0.0))
-        result = SolverResult("failed")
+        program, result = self.program, SolverResult("failed")
         if np.isfinite(c).all() and np.isfinite(a).all():
             varied = ConicProgram(c, program.A, a, program.K, program.B, b)
-            result = self.backend.solve(varied, settings)
+            result = self.backend.solve(varied, self.budget.remaining())
         x, y, z = map(_usable, (result.x, result.y, result.z), (c.size, a.size, b.size))
         return _Answer(result.claim, x, np.append(y, z))
 
@@ -126,7 +120,7 @@ def _least_bound(side: _Side, x: Floats, tol: float) -> float:
         prover = Prover(program, sizes, pinned)
     best = min(best, _toward(prover, x, centre))
     value = program.objective(x)
-    inward = row_sizes * (axis(cones_of(program)) & ~pinned)
+    inward = row_sizes * cones_of(program).interior_point() * ~pinned
     for depth in _DEPTHS:
         if best - value <= _CLOSE * tol * abs(value):
             break

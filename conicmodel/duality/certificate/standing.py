@@ -8,7 +8,7 @@ the one that is not zero. In a cone, that asks whether their difference lies ins
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +17,8 @@ import scipy.sparse as sp
 from conicmodel.arrays import Floats, Ints, Mask, largest
 from conicmodel.compiler.assemble import Assembly
 from conicmodel.compiler.multipliers import carried, tags_by_constraint
-from conicmodel.cones import Cone, PSDCone
+from conicmodel.cones import Cone
 from conicmodel.cones.product import ConeProduct
-from conicmodel.cones.psd import smat
 from conicmodel.expressions.constraint import Constraint, Rows
 from conicmodel.expressions.data import dense
 from conicmodel.expressions.node import Values
@@ -27,10 +26,6 @@ from conicmodel.expressions.shapes import Shape
 from conicmodel.program import ConicProgram, ConicSolution
 from conicmodel.program.check import checker_for
 from conicmodel.program.program import cones_of
-
-_SPECTRA: dict[type[Cone], Callable[[Floats], Floats]] = {
-    PSDCone: lambda v: np.asarray(np.linalg.eigvalsh(smat(v)), dtype=float)
-}
 
 # What is found out about each row of a program: its relative slack less its relative multiplier,
 # the size of its terms, whether it lies in a cone, and the ranks of that cone's two matrices.
@@ -159,8 +154,8 @@ def _tags(program: ConicProgram, found: ConicSolution, tol: float) -> tuple[Any,
             units = units.min(axis=-1, keepdims=True)
         relative = difference[rows] / units
         tags["lead"][rows] = _margins(cone, relative)
-        if (spectrum := _SPECTRA.get(type(cone))) is not None:
-            signs = spectrum(relative)[..., None] * [1, -1]
+        if (spectrum := cone._spectrum(relative)) is not None:
+            signs = spectrum[..., None] * [1, -1]
             tags["ranks"][rows] = (signs > tol).sum(axis=-2, keepdims=True)
     return tags[:k], tags[k:]
 

@@ -24,8 +24,9 @@ from conicmodel.expressions.objective import Minimize
 from conicmodel.expressions.shapes import broadcast, grid, position
 from conicmodel.expressions.traversal import Evaluator
 from conicmodel.program import ConicProgram, ConicSolution
-from conicmodel.program.solution import INFEASIBLE, OPTIMAL, OPTIMAL_INACCURATE, SOLVER_ERROR
+from conicmodel.program.solution import INFEASIBLE, OPTIMAL, OPTIMAL_INACCURATE
 from conicmodel.solvers import driver
+from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.protocol import Settings
 
 _UNPRICED = 1e-3  # a slack whose reduced cost is below this share of its weight is in use
@@ -120,11 +121,12 @@ def find_relaxation(
         model = Compiler(Minimize(cost), constraints + domain, variables, compiler.parameters)
         return model.compile(False)
 
+    budget = Budget(settings)
+
     def attempt(program: ConicProgram) -> ConicSolution:
-        try:
-            return driver.solve(program, backend, settings)
-        except SolverError:
-            return ConicSolution(SOLVER_ERROR, np.nan)
+        found = driver.attempt(program, backend, budget)
+        budget.num_iters += found.stats.num_iters if found.stats else 0
+        return found
 
     # Feasibility is decided first, as a total of zero could not be told from the solver's noise.
     assembly = compiled(0, list(source.constraints))
@@ -138,7 +140,7 @@ def find_relaxation(
 
     cost, slack, places, constraints = _with_slacks(compiler, source, prices)
     assembly = compiled(cost @ slack, constraints, slack)
-    found = driver.solve(assembly.program, backend, settings)
+    found = driver.solve(assembly.program, backend, budget.remaining())
     if found.status == INFEASIBLE:
         raise DataError(
             "No loosening makes the model feasible. What cannot move is in conflict: bounds and "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +13,6 @@ from scipy.sparse.linalg import splu
 from conicmodel.arrays import Floats, Ints, Mask, Sparse, largest
 from conicmodel.cones import LorentzCone
 from conicmodel.duality.conflict.pieces import Pieces
-from conicmodel.errors import SolverError
 from conicmodel.program import ConicProgram, ConicSolution
 from conicmodel.program.faces import involvement
 from conicmodel.program.program import cones_of
@@ -23,10 +21,10 @@ from conicmodel.program.solution import (
     INFEASIBLE_INACCURATE,
     OPTIMAL,
     OPTIMAL_INACCURATE,
-    SOLVER_ERROR,
     USER_LIMIT,
 )
 from conicmodel.solvers import driver
+from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.protocol import Settings
 
 _PATIENCE = 2.0  # seconds before progress is shown
@@ -48,18 +46,13 @@ class Search:
     """
 
     def __init__(self, pieces: Pieces, solver: Any, settings: Settings) -> None:
-        self.pieces, self._backend, self._settings = pieces, driver.find_backend(solver), settings
+        self.pieces, self._backend = pieces, driver.find_backend(solver)
+        self._budget, self._verbose = Budget(replace(settings, verbose=False)), settings.verbose
         self.chosen: Mask = np.ones(len(pieces.owner), dtype=bool)
         self.solves = 0
         self._weights: Floats = np.ones(len(self.chosen))
         self._ray = np.zeros(pieces.height)
-        self._started, self._shown = time.perf_counter(), ""
-
-    @property
-    def time_left(self) -> float:
-        """The seconds that remain of the whole search's `time_limit`."""
-        limit = self._settings.time_limit
-        return np.inf if limit is None else limit - (time.perf_counter() - self._started)
+        self._shown = ""
 
     def start(self) -> str:
         """Solve all the pieces, and return the status. A rough ray still shows where to look."""
@@ -98,16 +91,11 @@ class Search:
         return found.status
 
     def _solved(self, program: ConicProgram) -> ConicSolution:
-        if (left := self.time_left) <= 0:
+        if self._budget.is_spent:
             return ConicSolution(USER_LIMIT, np.nan)
         self.solves += 1
         self._show_progress()
-        limit = left if left < np.inf else None
-        settings = replace(self._settings, time_limit=limit, verbose=False)
-        try:
-            return driver.solve(program, self._backend, settings)
-        except SolverError:
-            return ConicSolution(SOLVER_ERROR, np.nan)
+        return driver.attempt(program, self._backend, self._budget)
 
     def _is_witness(self, program: ConicProgram, rows: Ints, found: ConicSolution) -> bool:
         assert found.x is not None
@@ -131,7 +119,7 @@ class Search:
         while len(ranked):
             if shrunk and len(ranked) > _FEW and self._is_circuit():
                 return needed + ranked.tolist(), doubtful
-            if self.time_left <= 0:
+            if self._budget.is_spent:
                 return needed, doubtful + ranked.tolist()
             if verdict is not None and safe == len(ranked) - 1:
                 (needed if verdict == OPTIMAL else doubtful).append(int(ranked[-1]))
@@ -168,9 +156,9 @@ class Search:
 
     def _show_progress(self) -> None:
         text = f"conflict: solve {self.solves}, {self.chosen.sum()} entries left"
-        if self._settings.verbose:
+        if self._verbose:
             print(text)
-        elif time.perf_counter() - self._started > _PATIENCE and sys.stderr and sys.stderr.isatty():
+        elif self._budget.seconds > _PATIENCE and sys.stderr and sys.stderr.isatty():
             print(f"\r{text:{len(self._shown)}}", end="", file=sys.stderr, flush=True)
             self._shown = text
 

@@ -1,8 +1,8 @@
 """Whether a problem is well posed, by facial reduction of both of its sides.
 
-`alternative` finds an interior point or a face, with the geometry of `faces` and the tools of
-`algebra`. `reduction` repeats that to the end and finds the values, `places` names rows and
-columns, and `analysis` puts it all in the user's terms, as the classes of `findings`.
+`alternative` finds a Slater point or a reducing certificate, with the tools of `algebra`.
+`reduction` repeats that to the end and finds the values, `places` names rows and columns, and
+`analysis` puts it all in the user's terms, as the classes of `findings`.
 """
 
 from conicmodel.duality.diagnosis.analysis import diagnose

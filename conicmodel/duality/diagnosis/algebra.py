@@ -11,8 +11,11 @@ from scipy.sparse.linalg import splu
 
 from conicmodel.arrays import Floats, Ints, Sparse, largest
 
-ROUNDING = 2e-13  # a sum that is this small beside its terms is zero
-_DOUBTFUL = 1e-6  # and one that is smaller than this may be
+# A sum that is this small beside its terms is zero. Sums here have passed through a factorisation,
+# so this is a hundred times what the cheap reduction allows, and ten times more after a product.
+ROUNDING = 2e-13
+PRODUCT_ROUNDING = 10 * ROUNDING
+_DOUBTFUL = 1e-6  # a smaller singular value may be the error of a face
 _MOST_DENSE = 4_000_000  # entries of a matrix that is decomposed as a dense one
 _LARGEST_DENOMINATOR = 512
 
@@ -33,13 +36,6 @@ def simplest(ratios: Any, tol: float) -> Floats:
 def chopped(v: Any, noise: float = ROUNDING) -> Floats:
     """Return an array with zeros for its entries under `noise`."""
     return np.where(np.abs(v) > noise, v, 0.0)
-
-
-def product(left: Sparse, right: Sparse) -> Sparse:
-    """Return a product of matrices, with exact zeros where its terms cancel."""
-    whole = sp.csr_array(left @ right)
-    real = abs(whole) > 10 * ROUNDING * (abs(left) @ abs(right))
-    return sp.csr_array(whole.multiply(real))
 
 
 def unit_rows(M: Sparse) -> Sparse:
@@ -67,7 +63,7 @@ def has_clear_rank(M: Sparse) -> bool | None:
     if M.shape[0] * M.shape[1] > _MOST_DENSE:
         return None
     values = la.svdvals(M.toarray()) if M.nnz else np.zeros(0)
-    noise = 10 * ROUNDING * largest(values)
+    noise = PRODUCT_ROUNDING * largest(values)
     return not ((values > noise) & (values < _DOUBTFUL)).any()
 
 
@@ -82,7 +78,7 @@ def dependences(M: Sparse) -> tuple[Sparse, Ints] | None:
     dense = unit_rows(sp.csr_array(core.T)).toarray()
     lengths = np.where(dense.any(axis=0), np.linalg.norm(dense, axis=0), 1.0)
     R, order = la.qr(dense / lengths, mode="r", pivoting=True)
-    rank = int((np.abs(R.diagonal()) > 10 * ROUNDING).sum())
+    rank = int((np.abs(R.diagonal()) > PRODUCT_ROUNDING).sum())
     shares = chopped(la.solve_triangular(R[:rank, :rank], R[:rank, rank:]), 1e-10)
     basis = sp.hstack([sp.csr_array(-shares.T), sp.eye_array(rows.size - rank)])
     spread = sp.diags_array(1 / lengths[order]) @ sp.eye_array(M.shape[0]).tocsr()[rows[order]]

@@ -12,7 +12,7 @@ The solver only suggests them. Each is accepted once it holds to the level of ro
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -22,11 +22,20 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Sparse, largest
 from conicmodel.cones import Cone, NonnegativeCone
+from conicmodel.cones.faces import Normals, Snap
 from conicmodel.cones.product import ConeProduct
-from conicmodel.duality.diagnosis.algebra import ROUNDING, chopped, onto_kernel, product, simplest
-from conicmodel.duality.diagnosis.faces import Face, Snap, centre, exposed, multiplication
+from conicmodel.duality.diagnosis.algebra import (
+    PRODUCT_ROUNDING,
+    ROUNDING,
+    chopped,
+    onto_kernel,
+    simplest,
+)
 from conicmodel.duality.origin import Solve
 from conicmodel.program import ConicProgram
+from conicmodel.program.faces import product
+from conicmodel.program.program import cones_of
+from conicmodel.solvers.reduction.slater import deepest_point, homogenised
 
 _LEAST_DEPTH = 1e-8  # of an interior point, where the mean slack is one
 _FLOORS = (1e-5, 1e-3, 1e-7, 3e-2)  # under which a part of a multiplier is tried as noise
@@ -46,46 +55,43 @@ class Trial(NamedTuple):
 
 
 class Exposure(NamedTuple):
-    """Checked multipliers, the face of each cone, and whether those are in simple fractions."""
+    """A checked reducing certificate.
+
+    `central` exposes the same face as `y`, and is well conditioned. The face is `exact` if it is in
+    simple fractions, and `plain` if it leaves each curved cone whole or takes it to its apex.
+    """
 
     y: Floats
     z: Floats
-    faces: list[Face]
+    central: Floats
     exact: bool
+    plain: bool
 
 
 class Alternative:
     """The homogeneous constraints of a program."""
 
     def __init__(self, program: ConicProgram) -> None:
-        tau = sp.eye_array(1, program.c.size + 1, k=program.c.size)
-        self.A = sp.vstack([with_constants(program.A, program.a), tau], format="csr")
-        self.B = with_constants(program.B, program.b)
-        self.K = [*program.K, NonnegativeCone(1)]
-        self._sizes = [cone.size for cone in self.K]
-        self._centre = np.concatenate([centre(cone) for cone in self.K])
+        cone = homogenised(program)
+        self.A, self.B, self.K = cone.A, cone.B, cone.K
+        self._sizes = [factor.size for factor in self.K]
+        self._centre = cones_of(cone).interior_point()
 
     def deepest(self, solve: Solve, curved_only: bool = False) -> Trial | None:
-        """Maximise ``t`` with ``Ax - te`` in ``K``, over slacks of bounded size."""
-        A, B, e = self.A, self.B, self._centre.copy()
+        """Return the deepest point, among those whose mean slack is at most one."""
+        A, B, inward = self.A, self.B, self._centre.copy()
         if curved_only:
-            e[:-1] *= np.repeat([is_curved(cone) for cone in self.K], self._sizes)[:-1]
-        # Solving for x - t * shift leaves a matrix variable one, which the solver is faster on.
-        shift = np.zeros(A.shape[1])
-        single = np.flatnonzero((np.diff(A.indptr) == 1) & (e != 0))[:-1]
-        shift[A.indices[A.indptr[single]]] = e[single] / A.data[A.indptr[single]]
-        weights = np.concatenate([centre(cone.dual()) for cone in self.K])
-        size = weights @ A / (weights @ self._centre)
-        rows = with_constants(A, chopped(e - A @ shift))
-        rows = sp.vstack([rows, sp.csr_array(-np.append(size, size @ shift)[None])])
-        cost = np.append(np.zeros(A.shape[1]), -1.0)
-        a, b = np.append(np.zeros(e.size), -1.0), np.zeros(B.shape[0])
-        K = [*self.K, NonnegativeCone(1)]
-        found = solve(ConicProgram(cost, rows, a, K, with_constants(B, -(B @ shift)), b))
-        if found.x is None or found.y is None or found.z is None or not found.y[:-1].any():
+            inward[:-1] *= np.repeat([is_curved(cone) for cone in self.K], self._sizes)[:-1]
+        weights = ConeProduct([cone.dual() for cone in self.K]).interior_point()
+        mean = sp.csr_array((weights @ A / (weights @ self._centre))[None])
+        a, K = np.append(np.zeros(inward.size), -1.0), [*self.K, NonnegativeCone(1)]
+        rows, b = sp.vstack([A, -mean]), np.zeros(B.shape[0])
+        bounded = ConicProgram(np.zeros(A.shape[1]), rows, a, K, B, b)
+        depth, x, found = deepest_point(bounded, np.append(inward, 0.0), solve)
+        if found.x is None or found.y is None or found.z is None:
             return None
-        depth, y, peak = found.x[-1], found.y[:-1], largest(found.y[:-1])
-        x = found.x[:-1] + depth * shift
+        y = found.y[: inward.size]
+        peak = largest(y) or 1.0
         return Trial(depth, x, y / peak, found.z / peak, found.status == "optimal")
 
     def interior_point(self, trial: Trial) -> Floats | None:
@@ -96,7 +102,7 @@ class Alternative:
         noise = ROUNDING * largest(x)
         if (np.abs(self.B @ x) > noise * abs(self.B).sum(axis=1)).any():
             return None
-        depth = max(trial.depth / 2, 10 * ROUNDING * largest(abs(self.A) @ np.abs(x)))
+        depth = max(trial.depth / 2, PRODUCT_ROUNDING * largest(abs(self.A) @ np.abs(x)))
         return x[:-1] / x[-1] if _inside(self.K, self.A @ x - depth * self._centre, 0) else None
 
     @np.errstate(all="ignore")  # a face that cannot be formed has weights that are not finite
@@ -106,7 +112,10 @@ class Alternative:
         for y, z, snap, exact in self._suggestions(trial):
             parts = np.split(y, np.cumsum(self._sizes)[:-1])
             for floor in _FLOORS:
-                faces = [exposed(*pair, floor, snap) for pair in zip(self.K, parts, strict=True)]
+                found = [_normals(*pair, floor, snap) for pair in zip(self.K, parts, strict=True)]
+                faces = [face for face in found if face is not None]
+                if len(faces) < len(found):
+                    continue
                 weights = np.concatenate([face.weights for face in faces])
                 if not (weights.size and np.isfinite(weights).all()):
                     continue
@@ -116,9 +125,12 @@ class Alternative:
                     continue
                 seen.add(key)
                 v, count = self._balanced(span, np.append(weights, z)), weights.size
-                if v is not None and _inside([face.inner for face in faces], v[:count], floor / 2):
-                    plain = all(face.plain for face in faces)
-                    return Exposure(span @ v[:count], v[count:], faces, exact or plain)
+                inner = [face.cone for face in faces]
+                if v is not None and _inside(inner, v[:count], floor / 2):
+                    pairs = zip(self.K, inner, strict=True)
+                    plain = all(part.size in (0, K.size) or not is_curved(K) for K, part in pairs)
+                    central = span @ ConeProduct(inner).interior_point()
+                    return Exposure(span @ v[:count], v[count:], central, exact or plain, plain)
         return None
 
     def _suggestions(self, trial: Trial) -> Iterator[tuple[Floats, Floats, Snap, bool]]:
@@ -137,7 +149,7 @@ class Alternative:
 
     def _balanced(self, span: Sparse, v: Floats) -> Floats | None:
         """Return weights and ``z`` near `v` that cancel in every column, if there are any."""
-        M = sp.hstack([product(self.A.T, span), self.B.T], "csr")
+        M = sp.hstack([product(self.A.T, span, PRODUCT_ROUNDING), self.B.T], "csr")
         terms = sp.hstack([abs(self.A.T) @ abs(span), abs(self.B.T)], "csr")
         for _ in range(3):
             v = chopped(onto_kernel(M, v), 1e-11)
@@ -157,7 +169,8 @@ class Alternative:
         linear = la.block_diag(B, np.hstack([A.T, B.T]))
 
         def times(v: Floats) -> Floats:
-            return la.block_diag(*map(multiplication, self.K, np.split(v, ends)))
+            pairs = zip(self.K, np.split(v, ends), strict=True)
+            return la.block_diag(*(cone._product_matrix(part) for cone, part in pairs))
 
         best = v = np.concatenate([trial.x, trial.y, trial.z])
         least = np.inf
@@ -177,9 +190,17 @@ def is_curved(cone: Cone) -> bool:
     return not cone.separable and cone.size > 2
 
 
-def with_constants(M: Sparse, constants: Floats) -> Sparse:
-    """Return the matrix of ``M x - constants * tau``."""
-    return sp.hstack([M, sp.csr_array(-constants[:, None])], format="csr")
+def _normals(cone: Cone, y: Floats, noise: float, snap: Snap) -> Normals | None:
+    """Return the face of the dual cone that holds `y`, once its parts under `noise` are zero."""
+    if np.abs(y).max(initial=0.0) <= noise:
+        return Normals(NonnegativeCone(0), np.zeros((cone.size, 0)), y[:0])
+    if cone.separable:
+        tight = np.flatnonzero(y > noise)
+        span = sp.eye_array(cone.size, format="csc")[:, tight]
+        return Normals(NonnegativeCone(tight.size), span, y[tight])
+    if cone.dual().margin(y) > noise:
+        return Normals(cone.dual(), sp.eye_array(cone.size), y)
+    return cone._normals_near(y, noise, snap)
 
 
 def diagonal(blocks: list[Sparse]) -> Sparse:
@@ -189,6 +210,6 @@ def diagonal(blocks: list[Sparse]) -> Sparse:
     return matrix
 
 
-def _inside(K: list[Cone], v: Floats, margin: float) -> bool:
+def _inside(K: Sequence[Cone], v: Floats, margin: float) -> bool:
     batches = ConeProduct(K).batches
     return all((cone.margin(v[rows]) > margin).all() for cone, rows in batches.items())

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import time
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,13 +15,13 @@ from conicmodel.duality.diagnosis.findings import Diagnosis, ReducingCertificate
 from conicmodel.duality.diagnosis.places import Places
 from conicmodel.duality.diagnosis.reduction import Reduction, Step, optimal_value, reduce
 from conicmodel.duality.origin import Solve
-from conicmodel.errors import SolverError
 from conicmodel.expressions.constraint import Constraint
-from conicmodel.program import ConicProgram, ConicSolution
+from conicmodel.program import ConicSolution
 from conicmodel.program.check import checker_for
-from conicmodel.program.solution import INFEASIBLE, SOLVER_ERROR, USER_LIMIT
+from conicmodel.program.solution import INFEASIBLE
 from conicmodel.solvers import driver
-from conicmodel.solvers.protocol import Backend, Settings
+from conicmodel.solvers.budget import Budget
+from conicmodel.solvers.protocol import Settings
 
 
 def diagnose(compiler: Compiler, solver: Any, settings: Settings) -> Diagnosis:
@@ -30,7 +29,7 @@ def diagnose(compiler: Compiler, solver: Any, settings: Settings) -> Diagnosis:
     backend = driver.find_backend(solver)
     assembly = compiler.compile(backend.accepts_quadratic)
     program, places = assembly.program, Places(compiler, assembly)
-    solve = _solver(backend, settings)
+    solve = partial(driver.attempt, backend=backend, budget=Budget(settings), reducing=False)
     m, p = program.a.size, program.b.size
 
     def multipliers(weights: Floats) -> dict[Constraint, Any]:
@@ -88,22 +87,3 @@ def _gap(upper: float | None, lower: float | None, tol: float, unit: float) -> f
 
 def _normalised(v: Floats) -> Floats:
     return v / (largest(v) or 1.0)
-
-
-def _solver(backend: Backend, settings: Settings) -> Solve:
-    """Return a solver that raises no error, and whose calls share the time limit."""
-    started = time.perf_counter()
-
-    def solve(program: ConicProgram) -> ConicSolution:
-        options = settings
-        if settings.time_limit is not None:
-            if (left := settings.time_limit - (time.perf_counter() - started)) <= 0:
-                return ConicSolution(USER_LIMIT, np.nan)
-            options = replace(settings, time_limit=left)
-        try:
-            return driver.solve(program, backend, options, reducing=False)
-        except SolverError as error:
-            best: ConicSolution = error.solution or ConicSolution(SOLVER_ERROR, np.nan)
-            return best
-
-    return solve

@@ -11,7 +11,7 @@ from conicmodel.arrays import Floats, Ints, Mask, entry_rows
 from conicmodel.compiler.assemble import Assembly
 from conicmodel.compiler.pipeline import Compiler
 from conicmodel.duality.abridging import some
-from conicmodel.duality.diagnosis.algebra import ROUNDING, dependences
+from conicmodel.duality.diagnosis.algebra import PRODUCT_ROUNDING, dependences
 from conicmodel.expressions.comparisons import Comparison
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.leaves import Variable
@@ -93,7 +93,7 @@ class Places:
         if (dependent := dependences(p.B)) is None:
             return None
         basis = dependent[0]
-        consistent = np.abs(basis @ p.b) <= 10 * ROUNDING * (abs(basis) @ np.abs(p.b))
+        consistent = np.abs(basis @ p.b) <= PRODUCT_ROUNDING * (abs(basis) @ np.abs(p.b))
         found = []
         for rows, agree in zip(np.split(basis.indices, basis.indptr[1:-1]), consistent):  # noqa: B905
             rows = p.a.size + np.sort(rows)

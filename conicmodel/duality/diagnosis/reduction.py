@@ -10,21 +10,18 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from conicmodel.arrays import Floats, Sparse, entry_rows
-from conicmodel.duality.diagnosis.algebra import dependences, has_clear_rank, product
-from conicmodel.duality.diagnosis.alternative import (
-    Alternative,
-    Exposure,
-    diagonal,
-    is_curved,
-    with_constants,
-)
-from conicmodel.duality.diagnosis.faces import rescalings
+from conicmodel.duality.diagnosis.algebra import PRODUCT_ROUNDING, dependences, has_clear_rank
+from conicmodel.duality.diagnosis.alternative import Alternative, Exposure, diagonal, is_curved
 from conicmodel.duality.origin import Solve, proved_interior, settled_value
 from conicmodel.program import ConicProgram
-from conicmodel.program.program import cones_of, without_objective
+from conicmodel.program.faces import product, restrict, system_map
+from conicmodel.program.program import cones_of, system_of, without_objective
+from conicmodel.program.rotation import Restatement
 from conicmodel.program.solution import INFEASIBLE, OPTIMAL
+from conicmodel.solvers.reduction.slater import with_constants
+from conicmodel.solvers.restatements import in_basic_cones
 
-_CLEAR_DEPTH = 1e-4  # a depth, or a gain of a Farkas ray, that no error of a face explains
+_CLEAR_DEPTH = 1e-4  # a depth, or a Farkas ray's value, that no error of a face explains
 
 
 class Step(NamedTuple):
@@ -48,7 +45,7 @@ class Reduction:
     program : ConicProgram
         The program so far. It has the feasible points and the value of the first, in other `units`.
     origin : csr_array
-        Its rows as combinations of those of the first.
+        Its rows, equalities first, as combinations of the rows of a `Step`.
     units : ndarray
         What turns its variables into those of the first.
     feasible : bool or None
@@ -83,27 +80,20 @@ class Reduction:
     def rescale(self, rows: Floats, columns: Floats) -> None:
         """Multiply the rows and the columns by factors that keep the cones."""
         p, R, C = self.program, sp.diags_array(rows), sp.diags_array(columns)
-        G, h, m = sp.csr_array(R @ _rows(p) @ C), rows * np.append(p.a, p.b), p.a.size
+        (G, h), k = system_of(p), p.b.size
+        G, h = sp.csr_array(R @ G @ C), rows * h
         P = None if p.P is None else C @ p.P @ C
-        self.program = ConicProgram(p.c * columns, G[:m], h[:m], p.K, G[m:], h[m:], p.offset, P)
+        self.program = ConicProgram(p.c * columns, G[k:], h[k:], p.K, G[:k], h[:k], p.offset, P)
         self.origin, self.units = sp.csr_array(R @ self.origin), self.units * columns
 
     def record(self, y: Floats, z: Floats, plain: bool, final: bool) -> None:
         """Note a certificate of the present program."""
-        weights = product(sp.csr_array(np.append(y, z)[None]), self.origin).toarray()[0]
-        self.steps.append(Step(weights, plain, final))
+        weights = product(sp.csr_array(np.append(z, y)[None]), self.origin, PRODUCT_ROUNDING)
+        self.steps.append(Step(weights.toarray()[0], plain, final))
 
-    def restrict(self, found: Exposure) -> None:
-        """Replace each cone by its face: a smaller cone, and equalities."""
-        p, faces = self.program, found.faces[:-1]
-        keep, zero = (diagonal([getattr(f, part) for f in faces]) for part in ("keep", "zero"))
-        W = diagonal([sp.vstack([keep, zero]), sp.eye_array(p.b.size)])
-        whole, m = product(W, with_constants(_rows(p), np.append(p.a, p.b))), keep.shape[0]
-        used = (np.diff(whole.indptr) > 0) | (np.arange(W.shape[0]) < m)
-        G, h = whole[used][:, :-1], -whole[used][:, -1:].toarray()[:, 0]
-        K = [face.cone for face in faces if face.cone.size]
-        self.program = ConicProgram(p.c, G[:m], h[:m], K, G[m:], h[m:], p.offset, p.P)
-        self.origin = W[used] @ self.origin
+    def restate(self, restatement: Restatement) -> None:
+        """Go on to a restatement of the present program."""
+        self.program, self.origin = restatement.program, system_map(restatement) @ self.origin
 
     def drop_redundant(self) -> None:
         """Remove the equalities that follow from others, as their multipliers have no bound."""
@@ -111,13 +101,15 @@ class Reduction:
         if (dependent := dependences(with_constants(p.B, p.b))) is not None:
             kept = np.setdiff1d(np.arange(p.b.size), dependent[1])
             self.program = ConicProgram(p.c, p.A, p.a, p.K, p.B[kept], p.b[kept], p.offset, p.P)
-            self.origin = self.origin[np.append(np.arange(p.a.size), p.a.size + kept)]
+            self.origin = self.origin[np.append(kept, p.b.size + np.arange(p.a.size))]
 
 
 def reduce(program: ConicProgram, solve: Solve) -> Reduction:
     """Restrict a program to smaller and smaller faces, for as long as each can be checked."""
     height = program.a.size + program.b.size
-    state = Reduction(program, sp.eye_array(height, format="csr"), np.ones(program.c.size))
+    origin = sp.eye_array(height, format="csr")[np.roll(np.arange(height), program.b.size)]
+    state = Reduction(program, origin, np.ones(program.c.size))
+    state.restate(in_basic_cones(program))
     exact = True  # whether the faces so far are free of error
     while True:
         state.rescale(*_balancing(state.program))
@@ -132,16 +124,13 @@ def reduce(program: ConicProgram, solve: Solve) -> Reduction:
             _settle(state, solve)
             return state
         final, exact = found.y[-1] > 0, found.exact
-        plain = all(f.plain or not is_curved(K) for f, K in zip(found.faces, state.program.K))  # noqa: B905
-        if final and (exact or found.y[-1] > _CLEAR_DEPTH):
-            state.record(found.y[:-1], found.z, plain, final=True)
-            state.feasible = False
-            return state
-        state.record(found.y[:-1], found.z, plain, final=False)
+        is_refuted = bool(final and (exact or found.y[-1] > _CLEAR_DEPTH))
+        state.record(found.y[:-1], found.z, found.plain, final=is_refuted)
         if final:
+            state.feasible = False if is_refuted else None
             return state
-        state.restrict(found)
-        if not plain:  # the error of a face shows as equalities that are nearly dependent
+        state.restate(restrict(state.program, found.central[:-1], PRODUCT_ROUNDING))
+        if not found.plain:  # the error of a face shows as equalities that are nearly dependent
             clear = has_clear_rank(with_constants(state.program.B, state.program.b))
             if not (exact if clear is None else clear):
                 return state
@@ -219,16 +208,15 @@ def _balancing(
     They bring the coefficients and constants nearest to one, by least squares in the logarithms.
     Given the `sizes` of a point's entries and its `slack`, they bring those to one instead.
     """
-    E = diagonal([*map(rescalings, program.K), sp.eye_array(program.b.size)])
+    (G, h), k = system_of(program), program.b.size
+    E = diagonal([sp.eye_array(k), *(cone._scaling_exponents() for cone in program.K)])
     if sizes is None or slack is None:
-        G = with_constants(_rows(program), np.append(program.a, program.b))
+        G = with_constants(G, h)
         columns = sp.eye_array(G.shape[1], program.c.size, format="csr")
         logs = _fit(sp.hstack([E[entry_rows(G)], columns[G.indices]], "csr"), np.abs(G.data))
         return np.exp2(E @ logs[: E.shape[1]]), np.exp2(logs[E.shape[1] :])
-    terms = abs(_rows(program)) @ sizes + np.abs(np.append(program.a, program.b))
-    cones, m = cones_of(program), program.a.size
-    slack = cones.balance(np.maximum(np.abs(slack), 1e-6 * terms[:m]))
-    levels = np.append(slack, terms[m:])
+    levels = abs(G) @ sizes + np.abs(h)
+    levels[k:] = cones_of(program).balance(np.maximum(np.abs(slack), 1e-6 * levels[k:]))
     logs = _fit(E[levels > 0], levels[levels > 0])
     return np.exp2(E @ logs), np.exp2(np.round(np.log2(sizes)))
 
@@ -240,7 +228,3 @@ def _fit(exponents: Sparse, magnitudes: Floats) -> Floats:
     scale = 1 / np.sqrt(np.maximum(exponents.power(2).sum(axis=0), 1.0))
     fitted = lsqr(exponents @ sp.diags_array(scale), -np.log2(magnitudes), iter_lim=200)[0]
     return np.asarray(np.round(scale * fitted))
-
-
-def _rows(program: ConicProgram) -> Sparse:
-    return sp.vstack([program.A, program.B], format="csr")

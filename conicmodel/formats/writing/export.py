@@ -12,19 +12,12 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows
 from conicmodel.compiler.multipliers import tags_by_constraint
-from conicmodel.cones import Cone, ExponentialCone, LorentzCone, PowerCone, PSDCone
+from conicmodel.cones import Cone, PSDCone
 from conicmodel.cones.psd import triangle
 from conicmodel.errors import UnsupportedError
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.formats import limits
 from conicmodel.problem import Problem
-
-_CONE_NAMES: dict[type[Cone], str] = {
-    LorentzCone: "a second-order cone",
-    PSDCone: "a semidefinite cone",
-    ExponentialCone: "an exponential cone",
-    PowerCone: "a power cone",
-}
 
 
 class Owner(NamedTuple):
@@ -100,7 +93,7 @@ class Export:
             if type(cone) not in held:
                 raise UnsupportedError(
                     f"{name} cannot hold {self.describe(rows[0, 0])}, which needs "
-                    f"{_CONE_NAMES.get(type(cone), cone)}. CBF (.cbf) can."
+                    f"{_in_words(cone)}. CBF (.cbf) can."
                 )
 
     @cached_property
@@ -132,3 +125,9 @@ def _unweigh(values: Floats, weighted: Mask) -> None:
     quotients = products / math.sqrt(2)
     short = np.array([f"{quotient:.15g}" for quotient in quotients.tolist()], dtype=float)
     values[weighted] = np.where(short * math.sqrt(2) == products, short, quotients)[which]
+
+
+def _in_words(cone: Cone) -> str:
+    if cone._name is None:
+        return str(cone)
+    return f"{'an' if cone._name[0] in 'aeiou' else 'a'} {cone._name} cone"

@@ -8,14 +8,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from conicmodel.arrays import Floats, Ints, Mask
-from conicmodel.program.faces import ROUNDING
+from conicmodel.cones.faces import ROUNDING
 
 Terms = dict[int, float]
 
 _CONSTANT = -1  # the column of the constants
 _EFFORT = 200  # entries that may be handled in vain, at first and after each find
 _LONG = 8  # a row counts as no more entries than this, so that one long sum can be followed
-_LARGEST = 2000  # the most rows that a search from one probe may gather
+_LARGEST = 2000  # the most rows that a search from one inequality may gather
 
 
 def vanishing_sum(

@@ -6,9 +6,9 @@ import numpy as np
 
 from conicmodel.arrays import Floats, entry_rows
 from conicmodel.cones import PSDCone
+from conicmodel.cones.faces import ROUNDING
 from conicmodel.cones.psd import triangle
 from conicmodel.program import ConicProgram
-from conicmodel.program.faces import ROUNDING, in_dual
 from conicmodel.program.program import cones_of, system_of
 
 _MOST_MISSES = 8  # matrices that pass the cheap tests and prove indefinite, before giving up
@@ -59,7 +59,7 @@ def semidefinite_rows(program: ConicProgram) -> Floats | None:
         y = np.zeros(h.size)
         y[homes[entries]] = Y[entries] / trace[r]
         starts = [start for start in np.unique(block[homes[entries]]) if start >= 0]
-        if all(in_dual(cone_at[s], y[None, s : s + cone_at[s].size]) for s in starts):
+        if all(cone_at[s]._contains(y[None, s : s + cone_at[s].size]) for s in starts):
             u += y
             u[asked[r]] -= 1 / trace[r]
         elif (misses := misses + 1) > _MOST_MISSES:

@@ -1,56 +1,45 @@
 """Finding the linear consequences of the cones that can only hold with equality.
 
-A curved cone implies some short inequalities, its *probes*: a diagonal entry is nonnegative, and so
-are ``t`` and ``t +- x[j]`` in a Lorentz cone. If probes and linear constraints add up to
-``0 >= 0``, the weights are a reducing certificate. Two vectorised sieves leave a well-posed program
-no rows, or very few, and only those are eliminated.
+A curved cone implies some short inequalities: a diagonal entry is nonnegative, and so are ``t`` and
+``t +- x[j]`` in a Lorentz cone. If these and the linear constraints add up to ``0 >= 0``, the
+weights are a reducing certificate. Two vectorised sieves leave a well-posed program no rows, or
+very few, and only those are eliminated.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from conicmodel.arrays import Floats, Ints, Mask, ranges
-from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
-from conicmodel.cones.rotated import RotatedCone
+from conicmodel.cones import LorentzCone
+from conicmodel.cones.faces import ROUNDING
 from conicmodel.program import ConicProgram
-from conicmodel.program.faces import ROUNDING, fixed_values
+from conicmodel.program.faces import fixed_values
 from conicmodel.program.program import cones_of, system_of
 from conicmodel.solvers.reduction.elimination import vanishing_sum
 
+# These bound the cost on well-posed programs. Passing one can only leave a face unfound.
 _SHORT = 8  # entries, beyond which `t +- x[j]` is tried only for the legs of a rotated cone
 _WIDE = 1000  # rows of all the cones of one size, likewise
-_MANY = 20_000  # entries, beyond which the sieve goes on only while it removes a good share
-_ROUNDS = 10  # of the sieve by signs
-
-_NONNEGATIVE_ENTRIES: dict[type[Cone], Callable[[Any], Any]] = {
-    NonnegativeCone: lambda cone: slice(None),
-    LorentzCone: lambda cone: slice(1),
-    RotatedCone: lambda cone: slice(2),
-    PSDCone: lambda cone: np.arange(1, cone.order + 1).cumsum() - 1,
-    ExponentialCone: lambda cone: slice(1, 3),
-    PowerCone: lambda cone: slice(2),
-}
+_MANY = 20_000  # entries, beyond which the sieve goes on only while a round removes a fifth
+_ROUNDS = 10  # of the sieve by signs, and of passing fixed values on
 
 
 def tight_rows(program: ConicProgram) -> Floats | None:
     """Return a reducing certificate ``(z, y)`` that involves a curved cone, if one is found."""
     (G, h), k, n = system_of(program), program.b.size, program.c.size
     lengths, generic = np.diff(G.indptr), G @ _generic_point(n)
-    first, second, sign, curved = _probes(program, lengths, generic)
+    first, second, sign, curved = _inequalities(program, lengths, generic)
 
-    def probed(v: Floats) -> Floats:
+    def combined(v: Floats) -> Floats:
         return v[first] + sign * v[second]
 
-    constant = probed(h)
-    chosen = (constant == 0) | _repeated(constant, probed(generic))
+    constant = combined(h)
+    chosen = (constant == 0) | _repeated(constant, combined(generic))
     if (x := _anchor(program)).any():
         at = G @ x
         terms = abs(at) + abs(h)
-        chosen |= abs(probed(at) - constant) <= ROUNDING * (terms[first] + terms[second])
+        chosen |= abs(combined(at) - constant) <= ROUNDING * (terms[first] + terms[second])
     if not (chosen & curved).any():
         return None
 
@@ -84,16 +73,16 @@ def tight_rows(program: ConicProgram) -> Floats | None:
     return u.astype(float)
 
 
-def _probes(
+def _inequalities(
     program: ConicProgram, lengths: Ints, generic: Floats
 ) -> tuple[Ints, Ints, Floats, Mask]:
-    """Return the linear constraints and the probes, each as a row plus a multiple of another."""
+    """Return the linear and the implied constraints, each as a row plus a multiple of another."""
     k = program.b.size
     linear, single = [np.arange(k)], list[Ints]()
     heads, tails = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)]
     for cone, rows in cones_of(program).batches.items():
-        if (entries := _NONNEGATIVE_ENTRIES.get(type(cone))) is not None:
-            (linear if cone.separable else single).append(k + rows[:, entries(cone)].ravel())
+        implied = k + rows[:, cone._nonnegative_entries()].ravel()
+        (linear if cone.separable else single).append(implied)
         if isinstance(cone, LorentzCone):
             head, tail = k + rows[:, :1], k + rows[:, 1:]
             tried = (lengths[head] + lengths[tail] <= _SHORT) & (rows.size <= _WIDE)

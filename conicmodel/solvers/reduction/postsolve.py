@@ -1,4 +1,4 @@
-"""Reducing a program until nothing more is found, and taking its answer back."""
+"""Taking the answer of a reduced program back to the original."""
 
 from __future__ import annotations
 
@@ -12,49 +12,35 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
 from conicmodel.arrays import Floats, Ints, Mask, entry_rows, group_maxima, largest
-from conicmodel.cones import ExponentialCone
+from conicmodel.cones.faces import ROUNDING
 from conicmodel.program import ConicProgram, ConicSolution
 from conicmodel.program.check import INACCURATE, checker_for
-from conicmodel.program.faces import ROUNDING, Restriction, is_reducing, replay, restrict
+from conicmodel.program.faces import replay, system_map
 from conicmodel.program.program import cones_of, system_of
-from conicmodel.program.solution import INFEASIBLE, OPTIMAL, Reduction, ReductionStep
+from conicmodel.program.rotation import Restatement
+from conicmodel.program.solution import (
+    INFEASIBLE,
+    INFEASIBLE_INACCURATE,
+    OPTIMAL,
+    Reduction,
+    ReductionStep,
+)
 from conicmodel.solvers.protocol import Settings
-from conicmodel.solvers.reduction.semidefinite_rows import semidefinite_rows
-from conicmodel.solvers.reduction.tight_rows import tight_rows
 
 # Multiples of a certificate, beside the multipliers' own size. Where no multipliers exist, a
 # multiple t still comes within 1 / t of the dual cone; so a longer step would prove nothing.
 _STRIDES = (0.0, 1.0, 4.0, 16.0, 64.0, 256.0, 1024.0, 4096.0)
 _FAVOUR = 1e4  # by which a least-squares fit prefers the original's equalities to added ones
-_LSQR_STEPS = 200
+_LSQR_STEPS = 200  # an unfinished fit only loses multipliers, as they are checked afterwards
+# The equations of a face can be all but dependent on the others. A Farkas ray that is good only to
+# a tolerance then shows just that the feasible points are far away, so it must be this good.
+_RAY_ERROR = 1e-11
 
 
-def reduce(program: ConicProgram) -> tuple[list[ReductionStep], list[Restriction]]:
-    """Return the steps of facial reduction that are cheap to find, and what each one leads to."""
-    steps: list[ReductionStep] = []
-    chain: list[Restriction] = []
-    while (step := _next_step(program)) is not None:
-        steps.append(step)
-        chain.append(restrict(program, step.y))
-        program = chain[-1].program
-    return steps, chain
-
-
-def _next_step(program: ConicProgram) -> ReductionStep | None:
-    if all(cone.separable for cone in cones_of(program).batches):
-        return None
-    for search in (tight_rows, semidefinite_rows):
-        if (u := search(program)) is not None:
-            step = ReductionStep(u[program.b.size :], u[: program.b.size])
-            if is_reducing(program, step):
-                return step
-    return None
-
-
-def restore(
+def postsolve(
     program: ConicProgram,
     steps: list[ReductionStep],
-    chain: list[Restriction],
+    chain: list[Restatement],
     found: ConicSolution,
     tol: float,
 ) -> ConicSolution:
@@ -62,7 +48,10 @@ def restore(
     bare = replace(found, y=None, z=None, reduction=Reduction(tuple(steps), found.y, found.z))
     if found.y is None or found.z is None:
         return bare
-    if found.status not in (OPTIMAL, INFEASIBLE):
+    if found.status == INFEASIBLE:
+        error = checker_for(chain[-1].program).farkas_ray(found.y, found.z)[0]
+        bare = bare if error <= _RAY_ERROR else replace(bare, status=INFEASIBLE_INACCURATE)
+    if bare.status not in (OPTIMAL, INFEASIBLE):
         tol = max(tol, INACCURATE)
     checker = checker_for(program)
     # A longer step brings the multipliers further into the cone, but magnifies their other errors.
@@ -99,15 +88,16 @@ def partial_multipliers(program: ConicProgram, reduction: Reduction) -> tuple[Fl
 def _lifted(
     program: ConicProgram,
     steps: Sequence[ReductionStep],
-    chain: list[Restriction],
+    chain: list[Restatement],
     u: Floats,
     tol: float,
 ) -> tuple[Floats, Mask]:
     """Return multipliers ``(z, y)`` on the original's rows, and the rows for which that fails."""
     before, missing = [program, *(link.program for link in chain[:-1])], np.zeros(u.size, bool)
     for earlier, step, link in reversed(list(zip(before, steps, chain, strict=True))):
-        missing = abs(link.lift) @ missing.astype(float) > 0
-        u, missing = _into_dual_cone(earlier, link.lift @ u, missing, step, tol)
+        back = system_map(link).T
+        missing = abs(back) @ missing.astype(float) > 0
+        u, missing = _into_dual_cone(earlier, back @ u, missing, step, tol)
     return u, missing
 
 
@@ -157,16 +147,14 @@ def _into_dual_cone(
 
 
 def _only_approached(program: ConicProgram, y: Floats, sizes: Floats) -> Mask:
-    """Return the middle rows of exponential cones whose multiplier would have to be infinite.
+    """Return the rows whose multiplier would have to be infinite.
 
-    That is so if the first entry has a multiplier and the last has none, as for ``entr(x)`` at
-    zero. A short step then comes within rounding of the dual cone all the same, which will do only
-    for a row that is constant.
+    A short step comes within rounding of the dual cone all the same, which will do only for a row
+    that is constant.
     """
-    found, noise = np.zeros(y.size, dtype=bool), np.sqrt(Settings.tol)
-    if (rows := cones_of(program).batches.get(ExponentialCone())) is not None:
-        first, middle, last = rows.T
-        found[middle] = (-y[first] > Settings.tol * sizes[first]) & (y[last] < noise * -y[first])
+    found = np.zeros(y.size, dtype=bool)
+    for cone, rows in cones_of(program).batches.items():
+        found[rows] = cone._unbounded_multipliers(y[rows], sizes[rows], Settings.tol)
     return found & (np.diff(program.A.indptr) > 0)
 
 
