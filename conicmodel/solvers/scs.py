@@ -63,6 +63,7 @@ class _Workspace:
         self._solver: Any = None  # holds the form's matrices and `_options`
         self._options: dict[str, Any] = {}
         self._start: dict[str, Any] = {}
+        self._first_iters = 0  # of that solver's first run
 
     def solve(self, program: ConicProgram, settings: Settings, warm_start: bool) -> SolverResult:
         budget, form = Budget(settings), self._form
@@ -82,7 +83,8 @@ class _Workspace:
         if budget.is_spent:  # SCS refuses no iterations, and reads no time as no limit
             return SolverResult("limit", num_iters=budget.num_iters)
         (data, cones), options = _problem(form), _options(budget.remaining())
-        if not self._update(data, options):
+        is_updated = self._update(data, options)
+        if not is_updated:
             try:
                 self._solver = scs.SCS(data, cones, **options)
             except ValueError as error:  # its first factorisation failed
@@ -92,6 +94,10 @@ class _Workspace:
         if info["status_val"] == scs.SIGINT:
             raise KeyboardInterrupt
         budget.num_iters += info["iter"]
+        if not is_updated:
+            self._first_iters = info["iter"]
+        elif info["iter"] > self._first_iters:  # the scale that SCS adapts has drifted to a bad one
+            self._solver = None
         claim = _CLAIMS.get(info["status_val"], "limit" if budget.is_spent else "failed")
         if claim == "optimal":
             self._start = {name: found[name] for name in "xys"}

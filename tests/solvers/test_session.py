@@ -48,12 +48,12 @@ def test_re_solves_follow_the_data(solver):
 
 
 @pytest.mark.parametrize(("solver", "maker"), [("clarabel", "DefaultSolver"), ("scs", "SCS")])
-def test_other_solvers_are_set_up_once(solver, maker, monkeypatch):
+def test_a_second_solve_updates_the_other_solver(solver, maker, monkeypatch):
     module, made = pytest.importorskip(solver), []
     make = getattr(module, maker)
     monkeypatch.setattr(module, maker, lambda *a, **k: made.append(1) or make(*a, **k))
     session = Session(find_backend(solver))
-    for radius in (1.0, 1.1, 1.2):
+    for radius in (1.0, 1.1):
         found = session.solve(disc(radius=radius), Settings(time_limit=100.0 * radius))
         assert found.value == pytest.approx(-5 * radius)
     assert len(made) == 1
