@@ -12,6 +12,8 @@ Ints: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # a scipy.sparse array; SciPy ships no type information
 
+EPSILON = float(np.finfo(float).eps)
+
 _Index = TypeVar("_Index", bound=np.integer[Any])
 
 

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Ints, Mask, python_number
 from conicmodel.cones.faces import ROUNDING, Face, Normals, Snap
+from conicmodel.cones.kernels.product import Kind, stack_excess
 from conicmodel.errors import DataError
 
 
@@ -45,6 +46,8 @@ class Cone(ABC):
     _name: ClassVar[str | None] = None
     # Whether the entries that are `_legs` are nonnegative. Such a cone must describe its faces.
     _has_nonnegative_legs: ClassVar[bool] = False
+    # The name that the kernels know a built-in cone by.
+    _kind: ClassVar[Kind] = Kind.OTHER
 
     @property
     @abstractmethod
@@ -90,8 +93,10 @@ class Cone(ABC):
         """
         if self.separable:
             return v - self.project(v)
+        if self._compiled_kind() != Kind.OTHER:
+            return stack_excess(self._kind, self.size, v, units)
         scaled = v / np.where(units > 0, units, np.inf)
-        return np.where(units > 0, units * self._outside(scaled), v)
+        return np.where(units > 0, units * (scaled - self.project(scaled)), v)
 
     @classmethod
     def merged(cls, cones: Sequence[Self], counts: Sequence[int]) -> Self | None:
@@ -102,9 +107,9 @@ class Cone(ABC):
         """Return a more basic cone and a matrix that maps this one onto it, if there are such."""
         return None
 
-    def _outside(self, v: Floats) -> Floats:
-        """Return `v` less its projection."""
-        return v - self.project(v)
+    def _compiled_kind(self) -> Kind:
+        """Return the `_kind` of a built-in cone. A user's subclass may be another cone."""
+        return vars(type(self)).get("_kind", Kind.OTHER)
 
     def _legs(self) -> Legs:
         """Return the changes of units that leave the cone as it is. One factor always does."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,6 +10,7 @@ import numpy as np
 from conicmodel.arrays import Floats, Mask
 from conicmodel.cones.base import Cone, Legs
 from conicmodel.cones.faces import LEAST_MARGIN, Face, Normals, Snap
+from conicmodel.cones.kernels.product import Kind
 from conicmodel.cones.nonnegative import apex, orthant_face, ray_face, spanned_by
 from conicmodel.cones.nonsymmetric import DualCone, NonsymmetricCone, bisect, entries
 
@@ -25,6 +25,7 @@ class ExponentialCone(NonsymmetricCone):
 
     _name: ClassVar[str] = "exponential"
     _has_nonnegative_legs: ClassVar[bool] = True
+    _kind: ClassVar[Kind] = Kind.EXPONENTIAL
 
     def dual(self) -> Cone:
         """Return the `DualExponentialCone`."""
@@ -102,13 +103,12 @@ class ExponentialCone(NonsymmetricCone):
         found[..., 1] = (-first > tol * sizes[..., 0]) & (last < np.sqrt(tol) * -first)
         return found
 
-    def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
-        return [low[0], np.clip(high[2] / np.e, low[1], high[1]), high[2]]
-
 
 @dataclass(frozen=True, slots=True)
 class DualExponentialCone(DualCone):
     """The points ``(u, v, w)`` with ``-u * exp(v / u - 1) <= w`` and ``u < 0``, and limits."""
+
+    _kind: ClassVar[Kind] = Kind.DUAL_EXPONENTIAL
 
     def preimage(self) -> tuple[Cone, Floats]:
         """Return the `ExponentialCone`, and the map to ``(u - v, -u, w)``."""
@@ -116,6 +116,3 @@ class DualExponentialCone(DualCone):
 
     def _legs(self) -> Legs:
         return _LEGS
-
-    def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
-        return [np.clip(-high[2], low[0], high[0]), high[1], high[2]]

@@ -10,6 +10,7 @@ import numpy as np
 from conicmodel.arrays import Floats
 from conicmodel.cones.base import Cone, dimension
 from conicmodel.cones.faces import LEAST_MARGIN, Face, Normals, Snap
+from conicmodel.cones.kernels.product import Kind
 from conicmodel.cones.nonnegative import apex, ray_face, spanned_by
 
 
@@ -26,6 +27,7 @@ class LorentzCone(Cone):
     n: int
     _name: ClassVar[str] = "second-order"
     _has_nonnegative_legs: ClassVar[bool] = True
+    _kind: ClassVar[Kind] = Kind.LORENTZ
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", dimension(self, self.n, least=1))

@@ -10,6 +10,7 @@ import numpy as np
 from conicmodel.arrays import Floats, Mask
 from conicmodel.cones.base import Cone, dimension
 from conicmodel.cones.faces import Face, Normals
+from conicmodel.cones.kernels.product import Kind
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,7 @@ class NonnegativeCone(Cone):
     shares_units: ClassVar[bool] = False
     _name: ClassVar[str] = "nonnegative"
     _has_nonnegative_legs: ClassVar[bool] = True
+    _kind: ClassVar[Kind] = Kind.NONNEGATIVE
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", dimension(self, self.n, least=0))

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
 from conicmodel.arrays import Floats, Mask
 from conicmodel.cones.base import Cone
+from conicmodel.cones.kernels.product import stack_excess
 
-_LEAST_EXCESS = 1e-17  # as a share of the change that takes a point to the origin
 _POINTS = 512  # that cost little more to test than one
 
 
@@ -31,26 +31,9 @@ class NonsymmetricCone(Cone):
         """The number of entries, which is three."""
         return 3
 
-    @abstractmethod
-    def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
-        """Return the entries of a point between two corners that is in the cone, if any is."""
-
     def excess(self, v: Floats, units: Floats) -> Floats:
         """Return the change into the cone whose largest entry, in the `units`, is least."""
-        v = np.asarray(v, dtype=float)
-        inside = self.margin(v) >= 0
-        if inside.all():
-            return np.zeros_like(v)
-        units = units * (np.abs(v) / np.where(units > 0, units, np.inf)).max(-1, keepdims=True)
-        units = np.maximum(units, np.abs(v))
-
-        def nearest(log_share: Floats) -> Floats:
-            radii = np.exp(log_share)[..., None] * units
-            return np.stack(self._deepest(entries(v - radii), entries(v + radii)), axis=-1)
-
-        low, high = np.full(inside.shape, np.log(_LEAST_EXCESS)), np.full(inside.shape, 0.01)
-        found = bisect(lambda middle: self.margin(nearest(middle)) >= 0, low, high, 14)
-        return np.where(inside[..., None], 0.0, v - nearest(found))
+        return stack_excess(self._kind, 3, v, units, getattr(self, "alpha", 1.0))
 
 
 class DualCone(NonsymmetricCone):

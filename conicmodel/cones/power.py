@@ -13,6 +13,7 @@ from scipy.special import expit
 from conicmodel.arrays import Floats, Mask, python_number
 from conicmodel.cones.base import Cone, Legs
 from conicmodel.cones.faces import LEAST_MARGIN, Face, Normals, Snap
+from conicmodel.cones.kernels.product import Kind
 from conicmodel.cones.nonnegative import apex, orthant_face, ray_face, spanned_by
 from conicmodel.cones.nonsymmetric import DualCone, NonsymmetricCone, bisect, entries
 from conicmodel.errors import DataError
@@ -45,9 +46,6 @@ class _WithExponent(NonsymmetricCone):
         share = np.multiply.outer(self.alpha, np.ones(3))
         return Legs(np.array([0, 1, 0]), np.array([0, 1, 1]), share)
 
-    def _deepest(self, low: Sequence[Floats], high: Sequence[Floats]) -> list[Floats]:
-        return [high[0], high[1], np.clip(0.0, low[2], high[2])]
-
 
 @dataclass(frozen=True, slots=True)
 class PowerCone(_WithExponent):
@@ -61,6 +59,7 @@ class PowerCone(_WithExponent):
 
     _name: ClassVar[str] = "power"
     _has_nonnegative_legs: ClassVar[bool] = True
+    _kind: ClassVar[Kind] = Kind.POWER
 
     def dual(self) -> Cone:
         """Return the `DualPowerCone` of the same exponent."""
@@ -121,6 +120,8 @@ class DualPowerCone(_WithExponent, DualCone):
     alpha : float
         The exponent, strictly between 0 and 1.
     """
+
+    _kind: ClassVar[Kind] = Kind.DUAL_POWER
 
     def dual(self) -> Cone:
         """Return the `PowerCone` of the same exponent."""

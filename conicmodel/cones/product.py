@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from conicmodel.arrays import Floats, Ints
+from conicmodel.arrays import Floats, Ints, Mask
 from conicmodel.cones.base import Cone, Legs
 
 
@@ -74,6 +74,21 @@ class ConeProduct:
             if isinstance(cone, kind) and cone.size >= entries
         ]
         return np.concatenate([np.empty((0, entries), dtype=np.intp), *found])
+
+    def tied_to(self, vanishing: Mask) -> Mask:
+        """Return the rows that are no legs, and must vanish if the legs among some rows do.
+
+        A Lorentz or a PSD cone that would lose all its legs is left out: it vanishes as a whole.
+        """
+
+        def anywhere_in_cone(rows: Mask) -> Mask:
+            return np.bincount(self.groups, rows)[self.groups] > 0
+
+        first, second, _ = self.legs
+        is_leg = first == np.arange(self.size)
+        lost = vanishing & is_leg
+        by_legs = (lost[first] | lost[second]) & anywhere_in_cone(is_leg & ~lost)
+        return np.where(self.pooled, by_legs, anywhere_in_cone(lost)) & ~is_leg
 
     def project(self, v: Floats) -> Floats:
         """Return the nearest point of the product."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import ClassVar
@@ -15,9 +14,8 @@ from scipy.linalg import eigh, lapack, qr, solve, solve_triangular
 from conicmodel.arrays import Floats, Ints, Mask, Sparse, ranges
 from conicmodel.cones.base import Cone, Legs, dimension
 from conicmodel.cones.faces import LEAST_MARGIN, ROUNDING, Face, Normals, Snap
+from conicmodel.cones.kernels.product import Kind, stack_excess
 from conicmodel.cones.nonnegative import NonnegativeCone
-
-_LARGE = 60  # from this order on, it pays to find only some of the eigenvectors
 
 
 @lru_cache(maxsize=32)
@@ -95,6 +93,7 @@ class PSDCone(Cone):
     order: int
     _name: ClassVar[str] = "semidefinite"
     _has_nonnegative_legs: ClassVar[bool] = True
+    _kind: ClassVar[Kind] = Kind.PSD
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", dimension(self, self.order, least=1))
@@ -115,12 +114,7 @@ class PSDCone(Cone):
 
     def project(self, v: Floats) -> Floats:
         """Return the matrix with its negative eigenvalues set to zero."""
-        return v - self._outside(v)
-
-    def _outside(self, v: Floats) -> Floats:
-        values, vectors = _negative_part(smat(v))
-        deficit = vectors * np.minimum(values, 0.0)[..., None, :]
-        return svec(deficit @ np.swapaxes(vectors, -1, -2))
+        return v - stack_excess(Kind.PSD, self.size, v, 1.0)
 
     def _legs(self) -> Legs:
         """Return those of ``D X D``, for a diagonal matrix ``D``."""
@@ -208,16 +202,3 @@ def _is_semidefinite(Y: Floats) -> bool:
         return True
     values = np.linalg.eigvalsh(unit)
     return bool(values[0] >= -ROUNDING * values[-1])
-
-
-def _negative_part(matrices: Floats) -> tuple[Floats, Floats]:
-    """Return some eigenvalues of each matrix, with all the negative ones, and their vectors."""
-    stack, order = matrices.shape[:-2], matrices.shape[-1]
-    with suppress(ValueError):
-        np.linalg.cholesky(matrices)
-        return np.zeros((*stack, 0)), np.zeros((*stack, order, 0))
-    if order >= _LARGE and matrices.size == order**2:
-        with suppress(ValueError):
-            values, vectors = eigh(matrices.reshape(order, order), subset_by_value=(-np.inf, 0))
-            return values.reshape(*stack, -1), vectors.reshape(*stack, order, -1)
-    return np.linalg.eigh(matrices)

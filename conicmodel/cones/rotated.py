@@ -15,6 +15,7 @@ import numpy as np
 from conicmodel.arrays import Floats
 from conicmodel.cones.base import Cone, Legs, dimension
 from conicmodel.cones.faces import LEAST_MARGIN, Face
+from conicmodel.cones.kernels.product import Kind
 from conicmodel.cones.lorentz import LorentzCone
 from conicmodel.cones.nonnegative import apex, ray_face
 
@@ -32,6 +33,7 @@ class RotatedCone(Cone):
     n: int
     _name: ClassVar[str] = "second-order"
     _has_nonnegative_legs: ClassVar[bool] = True
+    _kind: ClassVar[Kind] = Kind.ROTATED
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", dimension(self, self.n, least=2))

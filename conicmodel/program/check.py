@@ -8,25 +8,21 @@ constraints or the objective. ``docs/standard-form.md`` gives the formulas.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
+from threading import Lock
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from conicmodel.arrays import Floats, largest
+from conicmodel.arrays import Floats, Mask, largest
+from conicmodel.program.data import Data, Structure
 from conicmodel.program.faces import replay
-from conicmodel.program.program import ConicProgram, without_objective
-from conicmodel.program.rays import Rays
+from conicmodel.program.kernels.check import Points, Rays, System
+from conicmodel.program.program import ConicProgram, data_of, without_objective
 from conicmodel.program.solution import INFEASIBLE, OPTIMAL, UNBOUNDED, ConicSolution, Residuals
-from conicmodel.program.system import EPSILON, NATURAL, NOISE, least_positive, ratios, worst_ratio
-from conicmodel.program.units import typical_size
 
 INACCURATE = 1e-4  # the largest error that is still worth an "_inaccurate" status
-
-# These three enter only the shortfall, and so never a status.
-_SMALLEST_TERM = 1e-13  # share of the objective below which a term is beyond a solver's reach
-_SMALLEST_VALUE = 1e-23  # share of its unit; its tolerance is then the square of a rounding error
-_LEFT_TO_POLISH = 1e-3  # a cone this much short of the tolerance is near enough to polish
+_FADED = 1e-5  # share of a would-be ray below which a leg of a cone is taken to vanish
 
 
 class Errors(NamedTuple):
@@ -48,94 +44,54 @@ class Errors(NamedTuple):
     linear: float
 
 
-class Checker(Rays):
-    """Measures points and rays against one program."""
+class Checker:
+    """Measures points and rays against the programs of one structure, once it has had an `update`.
 
-    def values(self, x: Floats, y: Floats, z: Floats) -> tuple[float, float]:
-        """Return the primal and the dual objective."""
-        half = x @ (self.P @ x) / 2
-        dual = self.h @ np.concatenate([z, y]) - half
-        return float(self.c @ x + half + self.offset), float(dual + self.offset)
+    The multipliers ``u`` are those of the equalities and then those of the cones, ``(z, y)``. The
+    kernels work in storage of their own, so threads take turns.
 
-    def floors(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
-        """Return the sizes that the variables and the multipliers keep even where they vanish.
+    Attributes
+    ----------
+    has_objective : bool
+        Whether the objective is more than a constant.
+    value_unit : float
+        The size of a typical term of the objective; zero if there is none.
+    """
 
-        Those are the natural units, as far as the point bears them out: none may be worth more than
-        the whole point, or less than the noise of the objective's terms.
+    def __init__(self, structure: Structure) -> None:
+        self._structure, self._system, self._lock = structure, System(structure), Lock()
+        self._points = Points(self._system)
+
+    def update(self, data: Data) -> None:
+        """Take the numbers of a program. No result depends on those that came before."""
+        if data.structure is not self._structure:
+            raise ValueError("The data has another structure than the checker.")
+        with self._lock:
+            self._system.update(data)
+            self._data = data
+            self.has_objective, self.value_unit = (
+                self._system.has_objective,
+                self._system.value_unit,
+            )
+
+    @property
+    def units(self) -> tuple[Floats, Floats, Floats]:
+        """The natural sizes of the variables, of the rows and of their multipliers."""
+        return self._system.units()
+
+    def errors(self, x: Floats, u: Floats, slack: Floats | None = None) -> Errors:
+        """Return the errors of a primal-dual point.
+
+        A solver that keeps ``y`` in the dual cone and holds a `slack` in the cone, close to
+        ``Ax - a``, can pass it to get an estimate that costs no projections.
         """
-        abs_x, abs_u = np.abs(x), np.abs(u)
-        terms = self.abs_c @ abs_x + x @ (self.P @ x) if self.has_objective else np.inf
-        worth = terms + abs_u @ (self.abs_G @ abs_x + self.abs_h)
-
-        def floor(sizes: Floats, units: Floats, prices: Floats, least: float) -> Floats:
-            worths, total = units * prices, min(prices @ sizes, worth) + least
-            low, high = NOISE * ratios(min(total, terms), worths), ratios(total, worths)
-            return units * np.where(worths > 0, np.clip(1.0, low, high), 1.0)
-
-        x_floor = floor(abs_x, self.x_unit, self.column_unit, self.least_worth)
-        gradient = self.abs_c + self.abs_P @ x_floor
-        least = least_positive(self.row_unit * self.u_unit, gradient * self.x_unit)
-        return x_floor, floor(abs_u, self.u_unit, self.row_unit, least)
+        with self._lock:
+            primal, dual, gap, shortfall, linear = self._points.errors(x, u, slack)
+        return Errors(Residuals(primal, dual, gap), shortfall, linear)
 
     def residuals(self, x: Floats, y: Floats, z: Floats) -> Residuals:
         """Return the errors that decide a point's status."""
-        return self.errors(x, y, z).residuals
-
-    @np.errstate(all="ignore")  # an overflow makes an error infinite or NaN, and either one fails
-    def errors(self, x: Floats, y: Floats, z: Floats, slack: Floats | None = None) -> Errors:
-        """Return the errors of a primal-dual point.
-
-        A solver that keeps `y` in the dual cone and holds a `slack` in the cone, close to
-        ``Ax - a``, can pass it to get an estimate that costs no projections.
-        """
-        k, u = self.split, np.concatenate([z, y])
-        (x_floor, u_floor), abs_x, abs_u = self.floors(x, u), np.abs(x), np.abs(u)
-        row_terms, row_floor = self.abs_G @ abs_x + self.abs_h, self.abs_G @ x_floor
-        activity, row_size = self.G @ x - self.h, row_terms + row_floor
-        missed = np.append(activity[:k], np.minimum(activity[k:], 0.0))
-        linear = worst_ratio(missed * ~self.curved, row_size)
-        if not self.has_objective:
-            primal = self._unpriced_error(activity, row_terms, row_floor)
-            return Errors(Residuals(primal, 0.0, 0.0), primal, linear)
-
-        # As a variable outgrows its unit, the floor of its column falls and so keeps its worth.
-        u_size, Px = abs_u + u_floor, self.P @ x
-        stationarity = Px + self.c - self.Gt @ u
-        column_terms = self.abs_Gt @ self.pool(abs_u) + self.abs_c + self.abs_P @ abs_x
-        column_floor = self.abs_Gt @ self.pool(u_floor) + self.abs_P @ x_floor
-        column_floor *= np.minimum(ratios(self.x_unit, abs_x), 1.0)
-        dual = worst_ratio(stationarity, column_terms + column_floor)
-        if slack is None:
-            primal, violation = self.relative_excess(activity, row_size)
-            outside_error, outside = self.relative_excess(u, u_size, dual=True)
-            violation = self.cheapest_excess(activity, violation, abs_u)
-            outside = self.cheapest_excess(u, outside, np.abs(activity), dual=True)
-            dual, mispriced = max(dual, outside_error), outside @ activity
-        else:
-            violation, mispriced = np.append(activity[:k], activity[k:] - slack), 0.0
-            primal = worst_ratio(violation, self.pool(row_size))
-
-        products, worths = u * activity, (u * violation, x * stationarity)
-        gap = products.sum() + worths[1].sum()
-        doubt = largest(np.array([gap, mispriced, *map(np.sum, worths), *map(largest, worths)]))
-        rounding = EPSILON / 2 * float(np.linalg.norm(abs_u * row_terms))
-        terms = self.abs_c @ abs_x + x @ Px
-        size = float(min(terms, abs(self.c @ x + x @ Px / 2 + self.offset)))
-        unit = typical_size((self.abs_c + self.abs_P @ x_floor) * x_floor)
-        relative = worst_ratio(doubt + rounding, size)
-        as_zero = worst_ratio(size + doubt + rounding, NATURAL * unit)
-        by_cone = np.bincount(self.groups, products)[k:]
-        own = worst_ratio(by_cone, np.bincount(self.groups, row_size * u_size * self.is_leg)[k:])
-        residuals = Residuals(primal, dual, max(min(relative, as_zero), min(own**2, INACCURATE)))
-        if residuals.worst == np.inf:
-            return Errors(residuals, np.inf, np.inf)
-
-        sizes = abs_x + np.minimum(x_floor, self.x_unit)
-        each = (self.abs_c + self.P.diagonal() * sizes) * sizes
-        smallest = each.min(initial=np.inf, where=each > _SMALLEST_TERM * terms)
-        strict_gap = worst_ratio(max(doubt - 16 * rounding, 0.0), size + _SMALLEST_VALUE * unit)
-        local = _LEFT_TO_POLISH * worst_ratio(by_cone, smallest)
-        return Errors(residuals, max(primal, dual, strict_gap, local), linear)
+        return self.errors(np.asarray(x, dtype=float), _joined(z, y)).residuals
 
     def optimal_point(
         self, x: Floats, y: Floats, z: Floats
@@ -145,25 +101,58 @@ class Checker(Rays):
             y, z = np.zeros_like(y), np.zeros_like(z)
         return self.residuals(x, y, z), x, y, z
 
-    def _unpriced_error(self, activity: Floats, terms: Floats, floor: Floats) -> float:
-        """Return the error of a point that only has to be feasible.
+    def values(self, x: Floats, y: Floats, z: Floats) -> tuple[float, float]:
+        """Return the primal and the dual objective."""
+        with self._lock:
+            return self._points.values(x, _joined(z, y))
 
-        No multiplier puts a price on its violations. So being far out must not excuse one, nor hide
-        it in rounding; and far out along a curved cone, a tiny one can make all the difference.
+    def floors(self, x: Floats, u: Floats) -> tuple[Floats, Floats]:
+        """Return the sizes that the variables and the multipliers keep even where they vanish."""
+        with self._lock:
+            return self._points.floors(x, u)
+
+    def without_noise(self, x: Floats, u: Floats) -> tuple[Floats, Floats] | None:
+        """Return a point with zeros for its entries that are only noise, or None if it has none."""
+        with self._lock:
+            return self._points.without_noise(x, u)
+
+    def farkas_ray(self, y: Floats, z: Floats, mend: bool = True) -> tuple[float, Floats, Floats]:
+        """Return the error of a proof of infeasibility, and the proof, cleaned and normalised."""
+        with self._lock:
+            error, best = self._rays.cleanest(u := _joined(z, y), True, mend)
+        u = best / (self._data.h @ best) if error < np.inf else u
+        return error, u[len(z) :], u[: len(z)]
+
+    def improving_ray(self, d: Floats) -> tuple[float, Floats]:
+        """Return the error of a direction of endless descent, and it, cleaned and normalised."""
+        with self._lock:
+            error, best = self._rays.cleanest(np.asarray(d, dtype=float), False, False)
+        return error, best / -(self._data.c @ best) if error < np.inf else d
+
+    def fading_rows(self, y: Floats, z: Floats) -> Mask:
+        """Return the cone rows whose multipliers vanish with a faint leg of a would-be ray.
+
+        They fade far more slowly than that leg; in an exponential cone, as slowly as a logarithm
+        grows. So a solver may never reach the ray unless they are left out.
         """
-        far = worst_ratio(activity[self.curved], self.pool(self.row_unit)[self.curved])
-        sizes = np.minimum(terms + floor, (floor + self.abs_h) / (NATURAL * max(1, NATURAL * far)))
-        worst = np.append(-np.abs(activity[: self.split]), activity[self.split :])
-        return self.relative_excess(worst - 4 * EPSILON * terms * self.is_leg, sizes)[0]
+        weight = np.abs(_joined(z, y)) * self.units[1]
+        return self._structure.cones.tied_to(weight[len(z) :] < _FADED * largest(weight))
+
+    @cached_property
+    def _rays(self) -> Rays:
+        return Rays(self._system)
 
 
-_CHECKERS: WeakKeyDictionary[ConicProgram, Checker] = WeakKeyDictionary()
+def _joined(z: Floats, y: Floats) -> Floats:
+    return np.concatenate([z, y], dtype=float)
 
 
 def checker_for(program: ConicProgram) -> Checker:
-    """Return a program's checker, which is built once and lives as long as the program."""
-    if (checker := _CHECKERS.get(program)) is None:
-        checker = _CHECKERS[program] = Checker(program)
+    """Return a program's checker, which is kept on the program but stays out of its pickles."""
+    if (checker := vars(program).get("_checker")) is None:
+        checker = Checker(data_of(program).structure)
+        checker.update(data_of(program))
+        vars(program)["_checker"] = checker
     return checker
 
 

@@ -133,3 +133,25 @@ def test_a_face_holds_the_points_orthogonal_to_its_multiplier_and_no_others(cone
         point = np.linalg.solve(system, np.append(signs * smaller._interior_point(), 0 * E[:, 0]))
         assert abs(y @ point) < 1e-7 * (1 + abs(point).max())
         assert cone.margin(point) > -1e-7 * (1 + abs(point).max())
+
+
+@pytest.mark.parametrize("cone", [*CONES, RotatedCone(2), RotatedCone(5)], ids=repr)
+def test_the_excess_is_what_a_projection_in_balanced_units_takes(cone):
+    rng = np.random.default_rng(4)
+    units = cone.balance(10 ** rng.uniform(-2, 2, (200, cone.size)))
+    scaled = rng.normal(size=units.shape)
+    found = cone.excess(scaled * units, units) / units
+    np.testing.assert_allclose(found, scaled - cone.project(scaled), atol=1e-13)
+
+
+@pytest.mark.parametrize("cone", NONSYMMETRIC, ids=repr)
+@pytest.mark.parametrize("distance", [1e-3, 1e-10])
+def test_the_excess_near_the_boundary_is_of_the_size_of_the_distance(cone, distance):
+    points = np.random.default_rng(5).normal(size=(300, 3))
+    nearest = cone.project(points)
+    normals = (points - nearest)[cone.margin(points) < -1e-3]
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    near = nearest[cone.margin(points) < -1e-3] + distance * normals
+    widths = np.abs(cone.excess(near, np.ones(3))).max(axis=1) / distance
+    assert (widths > 0.57).all()  # a cube of this width is inside the ball of that radius
+    assert (widths < 1.01).all()

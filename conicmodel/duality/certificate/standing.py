@@ -25,7 +25,7 @@ from conicmodel.expressions.node import Values
 from conicmodel.expressions.shapes import Shape
 from conicmodel.program import ConicProgram, ConicSolution
 from conicmodel.program.check import checker_for
-from conicmodel.program.program import cones_of
+from conicmodel.program.program import cones_of, system_of
 
 # What is found out about each row of a program: its relative slack less its relative multiplier,
 # the size of its terms, whether it lies in a cone, and the ranks of that cone's two matrices.
@@ -164,7 +164,8 @@ def _sizes(program: ConicProgram, x: Floats, u: Floats) -> tuple[Floats, Floats]
     """Return the size of the terms of each row, and of its multiplier, as the check has them."""
     checker, k = checker_for(program), program.b.size
     x_floor, u_floor = checker.floors(x, np.roll(u, k))
-    row_size = checker.abs_G @ (abs(x) + x_floor) + checker.abs_h
+    G, h = system_of(program)
+    row_size = abs(G) @ (abs(x) + x_floor) + abs(h)
     return np.roll(row_size, -k), abs(u) + np.roll(np.where(u_floor > 0, u_floor, 1.0), -k)
 
 

@@ -1,13 +1,8 @@
-from conicmodel.arrays import Floats, Ints
+from typing import Any
+
+from conicmodel.arrays import Floats
 from conicmodel.cones.base import Legs
 
-class Side:
-    evidence: Floats
-    size: Floats
-    def __init__(self, evidence: Floats, legs: Legs | None = None) -> None: ...
-
-def propagate(logs: Floats, i: Ints, j: Ints, rows: Side, cols: Side) -> None: ...
-
-class LeastSquares:
-    def __init__(self, logs: Floats, i: Ints, j: Ints, rows: Side, cols: Side) -> None: ...
-    def complete(self, start: Floats | float) -> None: ...
+def spread_sizes(
+    starts: Any, columns: Any, values: Floats, constants: Floats, width: int, legs: Legs | None
+) -> tuple[Floats, Floats]: ...

@@ -1,14 +1,25 @@
-# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
-"""Passing sizes on from the constants of a sparse system ``M v ~ constants``, in logarithms.
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: initializedcheck=False, auto_pickle=False
+"""The natural size of each variable and multiplier, read from a program's data.
 
-A NaN stands for a size that is not known. Every step compares only ratios that are free of units,
-so the result follows any rescaling of the rows and the columns exactly.
+A residual is judged against the terms of its own row. At a solution all of those terms can vanish,
+as in an active bound ``x >= 0``, and then the row needs a size from elsewhere. The constants of the
+program supply it: ``3 * x + ... = 12`` suggests that ``x`` is measured in units of about 4, and
+a row without a constant hands the size of its largest term on to its other variables. A cone hands
+sizes on too: in ``x**2 <= t * 1``, the unit of ``t`` is the square of that of ``x``.
+
+Sizes are kept as logarithms, and a NaN is one that is not known. Every step compares only ratios
+that are free of units, so the result follows any rescaling of the rows and the columns exactly.
 """
-
-import numpy as np
 
 from libc.math cimport INFINITY, NAN, isnan, log
 
+from conicmodel.cones.kernels.product cimport Legs
+from conicmodel.sparse cimport *
+from conicmodel.vectors cimport *
+
+cdef double NOISE = 1e-13  # of a constant beside its coefficients: it may be a rounding error
+cdef double CONFIRMED = 1e-10  # and beside the size that its row has without it: it is one
 cdef int ROUNDS = 12  # rows away from a constant; further on, the sizes would drift
 cdef double NEGLIGIBLE = log(1e-5)  # a term below this share of its row says nothing about a unit
 cdef int MOST_STEPS = 100  # of the least-squares fit; what they leave is smooth along long chains
@@ -17,97 +28,114 @@ cdef double SMALL = log(0.05)  # a term of this share of its row has half the we
 cdef double SETTLED = 1e-4  # its squared gradient, in logarithms
 
 
-cdef class Side:
-    """The rows or the columns of a system, with the legs of the cones that they form.
+def spread_sizes(starts, columns, values, constants, int width, legs):
+    """Return the sizes that some constants give the rows and the columns of a CSR matrix, or NaN."""
+    storage = []
+    cdef Matrix M = with_pattern(storage, starts, columns, width)
+    cdef Units units = Units(M.rows.count, width, len(columns), legs, None)
+    set_values(&M, values)
+    take_logs(&M)
+    load(units.constants, constants, M.rows.count, "The vector of constants")
+    units.read(M, units.constants)
+    units.spread()
+    units.rows.units(units.row_top, NAN)
+    units.cols.units(units.col_top, NAN)
+    return as_array(units.row_top, M.rows.count), as_array(units.col_top, width)
 
-    Attributes
-    ----------
-    evidence : memoryview
-        The size that each line has been found to have by itself.
-    size : memoryview
-        The size that it has once the lines of each cone agree.
-    """
 
-    cdef const Py_ssize_t[::1] first, second
-    cdef const double[::1] share
-    cdef readonly double[::1] evidence, size
-    cdef double[::1] sums, weights, top
-    cdef Py_ssize_t count
-    cdef bint coupled
+cdef class Units:
+    """The sizes of the rows and the unknowns of a system ``M v ~ constants``, tied by `Legs`."""
 
-    def __init__(self, evidence, legs=None):
-        self.evidence = self.size = np.array(evidence, dtype=float)
-        self.count, self.coupled = len(evidence), legs is not None
-        self.sums, self.weights, self.top = np.empty((3, self.count))
-        if self.coupled:
-            self.first, self.second, self.share = legs
-            self.size = np.empty(self.count)
+    def __init__(self, int m, int n, int capacity, row_legs, col_legs):
+        self.storage = store = []
+        self.rows, self.cols = Side(m, row_legs, 3), Side(n, col_legs)
+        self.fit = LeastSquares(store, self.rows, self.cols, capacity)
+        self.constants, self.suspects = floats(store, m), floats(store, m)
+        self.row_top, self.col_top = floats(store, m), floats(store, n)
+        self.start = floats(store, n + m + 3)
 
-    cdef void clear(self) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.count):
-            self.sums[i], self.weights[i], self.top[i] = 0, 0, -INFINITY
+    cdef void read(self, Matrix M, const double* constants) noexcept nogil:
+        """Take a system, and drop the constants that are rounding errors.
 
-    cdef inline void add(self, Py_ssize_t i, double value, double weight) noexcept nogil:
-        self.sums[i] += weight * value
-        self.weights[i] += weight
-
-    cdef void reconcile(self) noexcept nogil:
-        """Size each leg by its own lines or else by the mixed ones, and those by their legs."""
-        cdef Py_ssize_t i, a, b
-        cdef double w
-        if not self.coupled:
+        Those are tiny as they stand, and also beside the size that the others give their rows.
+        """
+        cdef int i, m = self.rows.count, n = self.cols.count
+        self.M = M
+        magnitudes(self.constants, constants, m)
+        if not find_suspects(self):
             return
-        self.clear()
-        for i in range(self.count):
-            if self.first[i] == self.second[i] and not isnan(self.evidence[i]):
-                self.add(self.first[i], self.evidence[i], 1)
-        for i in range(self.count):
-            self.size[i] = self.sums[i] / self.weights[i] if self.weights[i] else NAN
-        for i in range(self.count):
-            a, b, w = self.first[i], self.second[i], self.share[i]
-            if isnan(self.size[b]):
-                a, b, w = b, a, 1 - w
-            if isnan(self.size[a]) and not isnan(self.size[b] + self.evidence[i]) and w > 0:
-                self.add(a, (self.evidence[i] - (1 - w) * self.size[b]) / w, w * w)
-        for i in range(self.count):
-            if self.weights[i]:
-                self.size[i] = self.sums[i] / self.weights[i]
-        for i in range(self.count):
-            a, b, w = self.first[i], self.second[i], self.share[i]
-            if i != a or i != b:
-                w = w * self.size[a] + (1 - w) * self.size[b]
-                self.size[i] = self.evidence[i] if isnan(w) else w
+        self.spread()
+        self.complete(NULL, NULL, NULL)
+        copy(self.start, self.cols.size, n)
+        copy(self.start + n, self.rows.size, m)
+        for i in range(m):
+            self.constants[i] -= self.suspects[i]
+        self.spread()
+        self.complete(NULL, NULL, self.start)
+        for i in range(m):
+            if not self.suspects[i] < CONFIRMED * self.rows.unit(i):
+                self.constants[i] += self.suspects[i]
 
-    cdef Py_ssize_t unknown(self) noexcept nogil:
-        cdef Py_ssize_t i, count = 0
-        for i in range(self.count):
-            count += isnan(self.size[i]) != 0
-        return count
+    cdef void spread(self) noexcept nogil:
+        """Forget all sizes, and find those that the constants reach."""
+        cdef int i
+        for i in range(self.rows.count):
+            self.rows.evidence[i] = log(self.constants[i]) if self.constants[i] > 0 else NAN
+        fill(self.cols.evidence, NAN, self.cols.count)
+        propagate(self)
+
+    cdef void suggest(self, Side side, const double* sizes) noexcept nogil:
+        """Take the positive sizes for the lines of a side that have none, and pass them on."""
+        cdef bint is_news = False
+        cdef int i
+        for i in range(side.count):
+            if isnan(side.size[i]) and sizes[i] > 0:
+                side.evidence[i], is_news = log(sizes[i]), True
+        if is_news:
+            propagate(self)
+
+    cdef void complete(self, const double* cost, const double* curvature, double* start) noexcept nogil:
+        """Fit the sizes that no constant reaches, so that the terms of an objective are alike too.
+
+        That objective is ``cost @ v + curvature @ v**2``, in magnitudes, or NULL. Where the system
+        leaves sizes free, they stay as near as can be to the `start`, or to one.
+        """
+        if self.rows.unknown() or self.cols.unknown():
+            set_terms(self.fit, &self.M, cost, curvature)
+            fit_sizes(self.fit, start)
 
 
-def propagate(
-    const double[::1] logs,
-    const Py_ssize_t[::1] i,
-    const Py_ssize_t[::1] j,
-    Side rows not None,
-    Side cols not None,
-):
+cdef bint find_suspects(Units units) noexcept nogil:
+    """Set aside the constants that are tiny beside their rows, and beside some other constant."""
+    cdef double* reach = units.row_top
+    cdef double farthest = 0, slope
+    cdef bint found = False
+    cdef int i
+    for i in range(units.rows.count):
+        slope = units.M.rows.sums[i]
+        reach[i] = units.constants[i] / slope if slope > 0 else units.constants[i]
+        farthest = max(farthest, reach[i])
+    for i in range(units.rows.count):
+        units.suspects[i] = units.constants[i] if reach[i] < NOISE * min(farthest, 1.0) else 0
+        found |= units.suspects[i] > 0
+    return found
+
+
+cdef void propagate(Units units) noexcept nogil:
     """Size the columns by their rows and the rows by their columns, until nothing new is reached."""
-    cdef Py_ssize_t unknown = -1, before
-    cdef int _
-    with nogil:
-        rows.reconcile()
-        for _ in range(ROUNDS):
-            size_columns(logs, i, j, rows, cols)
-            size_rows(logs, i, j, rows, cols)
-            before, unknown = unknown, cols.unknown()
-            if unknown == 0 or unknown == before:
-                break
+    cdef int unknown = -1, before, _
+    units.rows.reconcile()
+    for _ in range(ROUNDS):
+        size_columns(units.M, units.rows.size, units.cols, units.row_top, units.col_top)
+        if units.rows.unknown():
+            size_rows(units.M, units.rows, units.cols.size, units.row_top)
+        before, unknown = unknown, units.cols.unknown()
+        if unknown == 0 or unknown == before:
+            break
 
 
 cdef void size_columns(
-    const double[::1] logs, const Py_ssize_t[::1] i, const Py_ssize_t[::1] j, Side rows, Side cols
+    Matrix M, const double* of_rows, Side cols, double* row_top, double* col_top
 ) noexcept nogil:
     """Give each column the mean of the sizes at which it would fill one of its rows.
 
@@ -115,143 +143,167 @@ cdef void size_columns(
     their row when every column has the least of its sizes. A bound takes no part in that test,
     since it may be tiny for a reason of its own.
     """
-    cdef Py_ssize_t k
+    cdef Indices i = M.rows.of, j = M.cols.of
+    cdef int k
     cdef double share
-    rows.clear()
-    cols.clear()
-    for k in range(logs.shape[0]):
-        rows.weights[i[k]] += 1
-    for k in range(logs.shape[0]):
-        share = logs[k] - rows.size[i[k]]
-        if share > cols.top[j[k]] and rows.weights[i[k]] > 1:
-            cols.top[j[k]] = share
-    for k in range(logs.shape[0]):
-        share = logs[k] - rows.size[i[k]] - cols.top[j[k]]
-        if share > rows.top[i[k]]:
-            rows.top[i[k]] = share
-    for k in range(logs.shape[0]):
-        share = logs[k] - rows.size[i[k]]
-        if share - cols.top[j[k]] >= rows.top[i[k]] + NEGLIGIBLE:
-            cols.add(j[k], -share, 1)
+    fill(row_top, -INFINITY, M.rows.count)
+    for k in range(cols.count):
+        col_top[k], cols.sums[k], cols.weights[k] = -INFINITY, 0, 0
+    for k in range(M.count):
+        share = M.logs[k] - of_rows[i[k]]
+        if share > col_top[j[k]] and M.rows.lengths[i[k]] > 1:
+            col_top[j[k]] = share
+    for k in range(M.count):
+        share = M.logs[k] - of_rows[i[k]] - col_top[j[k]]
+        if share > row_top[i[k]]:
+            row_top[i[k]] = share
+    for k in range(M.count):
+        share = M.logs[k] - of_rows[i[k]]
+        if share - col_top[j[k]] >= row_top[i[k]] + NEGLIGIBLE:
+            cols.sums[j[k]] -= share
+            cols.weights[j[k]] += 1
     for k in range(cols.count):
         if cols.weights[k]:
             cols.evidence[k] = cols.sums[k] / cols.weights[k]
     cols.reconcile()
 
 
-cdef void size_rows(
-    const double[::1] logs, const Py_ssize_t[::1] i, const Py_ssize_t[::1] j, Side rows, Side cols
-) noexcept nogil:
+cdef void size_rows(Matrix M, Side rows, const double* of_cols, double* top) noexcept nogil:
     """Give each row that has no size yet that of its largest known term."""
-    cdef Py_ssize_t k
     cdef double term
-    rows.clear()
-    for k in range(logs.shape[0]):
-        term = logs[k] + cols.size[j[k]]
-        if term > rows.top[i[k]]:
-            rows.top[i[k]] = term
+    cdef int k
+    fill(top, -INFINITY, rows.count)
+    for k in range(M.count):
+        term = M.logs[k] + of_cols[M.cols.of[k]]
+        if term > top[M.rows.of[k]]:
+            top[M.rows.of[k]] = term
     for k in range(rows.count):
-        if isnan(rows.size[k]) and rows.top[k] > -INFINITY:
-            rows.evidence[k] = rows.top[k]
+        if isnan(rows.size[k]) and top[k] > -INFINITY:
+            rows.evidence[k] = top[k]
     rows.reconcile()
 
 
 cdef class LeastSquares:
     """The fit of Curtis and Reid (1972): each term is as near as can be to the size of its row.
 
-    The unknowns are the sizes that are still missing, of the columns and then of the rows' legs.
+    The unknowns `z` are the sizes of the columns and then of the rows' legs. The objective enters
+    as three more rows, like a rotated cone: its value, the number one, and the roots of its squares.
     """
 
-    cdef const double[::1] logs
-    cdef const Py_ssize_t[::1] i, j
-    cdef Side rows, cols
-    cdef double[::1] in_row, of_row, weights
+    def __init__(self, list store, Side rows, Side cols, int capacity):
+        cdef int m = rows.count, n = cols.count, count = n + m + 3, k
+        self.rows, self.cols, self.terms = rows, cols, new_matrix(store, m + 3, n, capacity + 2 * n)
+        self.in_row, self.of_row = floats(store, m + 3), floats(store, m + 3)
+        self.z, self.free, self.scale = floats(store, count), floats(store, count), floats(store, count)
+        self.r, self.step, self.image = floats(store, count), floats(store, count), floats(store, count)
+        self.weights = floats(store, capacity + 2 * n)
+        rows.legs.first[m + 2], rows.legs.second[m + 2] = m, m + 1
+        for k in range(m, m + 3):
+            rows.legs.share[k] = 0.5
+            rows.evidence[k] = rows.size[k] = 0 if k == m + 1 else NAN
 
-    def __init__(self, logs, i, j, Side rows not None, Side cols not None):
-        self.logs, self.i, self.j, self.rows, self.cols = logs, i, j, rows, cols
-        self.in_row, self.of_row = np.empty((2, rows.count))
-        self.weights = np.ones(len(logs))
 
-    def complete(self, start):
-        """Set the missing sizes. Each round takes weight from the terms that it finds tiny.
+cdef void set_terms(
+    LeastSquares fit, const Matrix* M, const double* cost, const double* curvature
+) noexcept nogil:
+    cdef int k
+    fit.terms.count = 0
+    for k in range(M.count):
+        append(&fit.terms, M.rows.of[k], M.cols.of[k], M.logs[k])
+    for k in range(M.cols.count if cost else 0):
+        if cost[k] > 0:
+            append(&fit.terms, M.rows.count, k, log(cost[k]))
+        if curvature[k] > 0:
+            append(&fit.terms, M.rows.count + 2, k, log(curvature[k]) / 2)
 
-        Where the system leaves them free, they stay as near as can be to the `start`.
-        """
-        cdef Py_ssize_t n = self.cols.count, k
-        known = np.append(self.cols.size, self.rows.size)
-        cdef double[::1] free = np.isnan(known).astype(float), z = np.where(free, start, known)
-        cdef double[:, ::1] work = np.empty((4, len(known)))
-        cdef double depth, weight, change
-        cdef int _
-        with nogil:
-            for _ in range(REWEIGHTINGS):
-                self.minimise(z, free, work[0], work[1], work[2], work[3])
-                self.size_rows(z)
-                change = 0
-                for k in range(self.logs.shape[0]):
-                    depth = (self.logs[k] + z[self.j[k]] - self.of_row[self.i[k]]) / SMALL
-                    weight = 1 / (1 + depth * depth * depth * depth) if depth > 0 else 1
-                    change, self.weights[k] = max(change, abs(weight - self.weights[k])), weight
-                if change < 0.2:
-                    break
-        self.cols.size[:] = z[:n]
-        self.rows.size[:] = self.of_row
 
-    cdef void minimise(
-        self, double[::1] z, const double[::1] free,
-        double[::1] scale, double[::1] r, double[::1] step, double[::1] image,
-    ) noexcept nogil:
-        """Solve the normal equations in the `free` unknowns, by Jacobi's conjugate gradients."""
-        cdef Py_ssize_t n = self.cols.count, count = z.shape[0], k, row
-        cdef double square = 1, before, length
-        cdef int _
-        scale[:], step[:] = 0.1, 0
-        for k in range(self.logs.shape[0]):
-            row = self.i[k]
-            scale[self.j[k]] += self.weights[k]
-            scale[n + self.rows.first[row]] += self.weights[k] * self.rows.share[row]
-            scale[n + self.rows.second[row]] += self.weights[k] * (1 - self.rows.share[row])
+cdef inline void append(Matrix* M, int i, int j, double log_size) noexcept nogil:
+    M.rows.of[M.count], M.cols.of[M.count], M.logs[M.count] = i, j, log_size
+    M.count += 1
+
+
+cdef void fit_sizes(LeastSquares fit, const double* start) noexcept nogil:
+    """Set the missing sizes. Each round takes weight from the terms that it finds tiny."""
+    cdef Matrix M = fit.terms
+    cdef int n = M.cols.count, k, _
+    cdef double depth, weight, change
+    copy(fit.z, fit.cols.size, n)
+    copy(fit.z + n, fit.rows.size, M.rows.count)
+    for k in range(n + M.rows.count):
+        fit.free[k] = isnan(fit.z[k]) != 0
+        if fit.free[k]:
+            fit.z[k] = start[k] if start else 0
+    fill(fit.weights, 1, M.count)
+    for _ in range(REWEIGHTINGS):
+        minimise(fit)
+        rows_from_legs(fit, fit.z + n)
+        change = 0
+        for k in range(M.count):
+            depth = (M.logs[k] + fit.z[M.cols.of[k]] - fit.of_row[M.rows.of[k]]) / SMALL
+            weight = 1 / (1 + depth * depth * depth * depth) if depth > 0 else 1
+            change, fit.weights[k] = max(change, abs(weight - fit.weights[k])), weight
+        if change < 0.2:
+            break
+    copy(fit.cols.size, fit.z, n)
+    copy(fit.rows.size, fit.of_row, fit.rows.count)
+
+
+cdef void minimise(LeastSquares fit) noexcept nogil:
+    """Solve the normal equations in the free unknowns, by Jacobi's conjugate gradients."""
+    cdef Legs legs = fit.rows.legs
+    cdef int n = fit.cols.count, count = n + fit.terms.rows.count, k, row, _
+    cdef Vector scale = fit.scale, r = fit.r, step = fit.step
+    cdef double square = 1, before, length
+    fill(scale, 0.1, count)
+    fill(step, 0, count)
+    for k in range(fit.terms.count):
+        row = fit.terms.rows.of[k]
+        scale[fit.terms.cols.of[k]] += fit.weights[k]
+        scale[n + legs.first[row]] += fit.weights[k] * legs.share[row]
+        scale[n + legs.second[row]] += fit.weights[k] * (1 - legs.share[row])
+    for k in range(count):
+        scale[k] = fit.free[k] / scale[k]
+    gradient(fit, fit.z, 1, r)
+    for _ in range(MOST_STEPS):
+        before, square = square, 0
         for k in range(count):
-            scale[k] = free[k] / scale[k]
-        self.gradient(z, 1, r)
-        for _ in range(MOST_STEPS):
-            before, square = square, 0
-            for k in range(count):
-                square += scale[k] * r[k] * r[k]
-            if square < SETTLED:
-                break
-            for k in range(count):
-                step[k] = square / before * step[k] - scale[k] * r[k]
-            self.gradient(step, 0, image)
-            length = 0
-            for k in range(count):
-                length += step[k] * image[k]
-            for k in range(count):
-                z[k] += square / length * step[k]
-                r[k] += square / length * image[k]
+            square += scale[k] * r[k] * r[k]
+        if square < SETTLED:
+            break
+        for k in range(count):
+            step[k] = square / before * step[k] - scale[k] * r[k]
+        gradient(fit, step, 0, fit.image)
+        length = square / dot(step, fit.image, count)
+        for k in range(count):
+            fit.z[k] += length * step[k]
+            r[k] += length * fit.image[k]
 
-    cdef void size_rows(self, const double[::1] z) noexcept nogil:
-        cdef const double* legs = &z[self.cols.count]
-        cdef Py_ssize_t k
-        cdef double w
-        for k in range(self.rows.count):
-            w = self.rows.share[k]
-            self.of_row[k] = w * legs[self.rows.first[k]] + (1 - w) * legs[self.rows.second[k]]
 
-    cdef void gradient(self, const double[::1] z, double data, double[::1] out) noexcept nogil:
-        """Set the gradient of half the squared misfits; without the `data`, its linear part."""
-        cdef double* legs = &out[self.cols.count]
-        cdef Py_ssize_t k
-        cdef double misfit
-        self.size_rows(z)
-        out[:] = 0
-        for k in range(self.rows.count):
-            misfit = self.of_row[k] - data * self.rows.evidence[k]
-            self.in_row[k] = 0 if isnan(misfit) else misfit
-        for k in range(self.logs.shape[0]):
-            misfit = self.weights[k] * (data * self.logs[k] + z[self.j[k]] - self.of_row[self.i[k]])
-            out[self.j[k]] += misfit
-            self.in_row[self.i[k]] -= misfit
-        for k in range(self.rows.count):
-            legs[self.rows.first[k]] += self.rows.share[k] * self.in_row[k]
-            legs[self.rows.second[k]] += (1 - self.rows.share[k]) * self.in_row[k]
+cdef void rows_from_legs(LeastSquares fit, const double* of_legs) noexcept nogil:
+    cdef Legs legs = fit.rows.legs
+    cdef double w
+    cdef int k
+    for k in range(fit.terms.rows.count):
+        w = legs.share[k]
+        fit.of_row[k] = w * of_legs[legs.first[k]] + (1 - w) * of_legs[legs.second[k]]
+
+
+cdef void gradient(LeastSquares fit, const double* z, double data, double* out) noexcept nogil:
+    """Set the gradient of half the squared misfits; without the `data`, its linear part."""
+    cdef Matrix M = fit.terms
+    cdef Legs legs = fit.rows.legs
+    cdef Indices i = M.rows.of, j = M.cols.of
+    cdef int n = M.cols.count, k
+    cdef double misfit
+    rows_from_legs(fit, z + n)
+    fill(out, 0, n + M.rows.count)
+    for k in range(M.rows.count):
+        misfit = fit.of_row[k] - data * fit.rows.evidence[k]
+        fit.in_row[k] = 0 if isnan(misfit) else misfit
+    for k in range(M.count):
+        misfit = fit.weights[k] * (data * M.logs[k] + z[j[k]] - fit.of_row[i[k]])
+        out[j[k]] += misfit
+        fit.in_row[i[k]] -= misfit
+    for k in range(M.rows.count):
+        out[n + legs.first[k]] += legs.share[k] * fit.in_row[k]
+        out[n + legs.second[k]] += (1 - legs.share[k]) * fit.in_row[k]

@@ -8,19 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Sparse, entry_rows, group_maxima, largest
-from conicmodel.cones.base import Legs
-from conicmodel.program.kernels.magnitudes import Magnitudes
+from conicmodel.arrays import EPSILON, Floats, Sparse, entry_rows, group_maxima, largest
 from conicmodel.program.rotation import mixing
-from conicmodel.program.system import EPSILON
-from conicmodel.program.units import Entries, Units, typical_size, variable_units
+from conicmodel.program.units import Entries, Units
 from conicmodel.solvers.ipm.form import Form, Point, Undo
+from conicmodel.solvers.ipm.kernels.equilibration import WIDEST_SLACK, DataScaler
 from conicmodel.solvers.ipm.scalings.nonnegative import NonnegativeScaling
 from conicmodel.solvers.ipm.scalings.psd import PSDScaling
 
-_MEAN_PASSES = 2
-_RUIZ_PASSES = 3
-_WIDEST_SLACK = 1e4
 _LEAST_SIZE = 1e-4  # of a variable that vanishes at a restart, beside the others in the last units
 _FULL_WEIGHT = 1e-3  # share of the greatest worth from which a cone's weight is one
 _LEAST_WEIGHT = 1e-14  # its root must stay well above the regularisation
@@ -45,24 +40,9 @@ def scales_from_data(form: Form, as_written: bool = False) -> Scales:
 
     If `as_written`, each cone is scaled as a whole.
     """
-    G, legs = Entries.of(form.G), form.legs
-    if as_written:
-        heads = np.flatnonzero(np.diff(form.groups, prepend=-1))[form.groups]
-        legs = Legs(heads, heads, legs.share)
-    c, curvature = Units(G.T, np.abs(form.c), form.h.size).constants, form.P.diagonal()
-    units = variable_units(G, np.abs(form.h), legs, c, curvature).complete(c, curvature)
-    (row, col), h = _balance_matrix(form, G, units), units.constants
-    pull = c / np.where(curvature > 0, curvature, np.inf)  # how far the objective alone moves x
-    size = typical_size(row * h) or typical_size(pull / col) or 1.0
-    row, col = row / size, col * size
-    loose = form.rows(NonnegativeScaling)  # a huge bound must not drown the other rows' residuals
-    row[loose] /= np.maximum(-row[loose] * form.h[loose] / _WIDEST_SLACK, 1.0)
-
-    # The constraints say nothing about the scale of a variable that is only in the objective.
-    alone = (np.bincount(form.G.indices, minlength=c.size) == 0) & (curvature > 0)
-    cost = typical_size(np.where(alone, c * pull, col * np.maximum(c, col * curvature))) or 1.0
-    col[alone] = np.sqrt(cost / curvature[alone])
-    return Scales(row, col, cost)
+    layout = form.legs, form.groups, form.rows(NonnegativeScaling), form.cones[PSDScaling]
+    scaler = DataScaler(form.G, form.P, *layout)
+    return Scales(*scaler.scales(form.G.data, form.h, form.c, form.P.data, as_written))
 
 
 def scales_from_point(form: Form, point: Point, before: Scales) -> Scales:
@@ -83,7 +63,7 @@ def scales_from_point(form: Form, point: Point, before: Scales) -> Scales:
     moved = np.abs(x if before.origin is None else x - before.origin)
     floor = before.col * min(_LEAST_SIZE * largest(moved / before.col), 1.0)
     X = np.fmin(units.of_unknowns, np.abs(x) + np.maximum(floor, 1e-300))
-    S = np.where(curved, units.of_rows, np.maximum(abs_G @ X, constant / _WIDEST_SLACK))
+    S = np.where(curved, units.of_rows, np.maximum(abs_G @ X, constant / WIDEST_SLACK))
     S = np.where(S > 0, S, 1 / before.row)
 
     # What each is worth. An inactive row has the least multiplier that a column would notice.
@@ -131,49 +111,6 @@ def rescale(form: Form, scales: Scales) -> tuple[Form, Undo]:
 
     c = col * c / cost
     return replace(form, c=c, P=P, G=G, h=h, offset=offset, unit=cost, weights=weights), undo
-
-
-def _balance_matrix(form: Form, G: Entries, units: Units) -> tuple[Floats, Floats]:
-    """Return factors for the rows and the columns of ``G``.
-
-    They start from the natural units, so that problems that differ only in their units come out
-    alike. From there each cone, and each matrix variable, is scaled as a whole.
-    """
-    (m, n), own, free = form.G.shape, form.rows(PSDScaling), form.kept[0]
-    row, col = 1 / units.of_rows, units.of_unknowns
-    end = form.G.indptr[own.start]
-    col[free:] = 1 / (row[own] * G.sizes[end:])
-    row_groups, blocks = form.groups, form.cones[PSDScaling]
-    col_groups = np.append(np.arange(free), free + np.repeat(np.arange(blocks.size), blocks))
-
-    sizes, rows, cols = (v[:end] for v in G)
-    logs = np.log(sizes * row[rows] * col[cols])
-    rows, cols = row_groups[rows], col_groups[cols]
-    log_row, log_col = _even_out(Magnitudes(logs, rows, cols, (m, n)))
-    row, col = row * np.exp(log_row)[row_groups], col * np.exp(log_col)[col_groups]
-    # A row without entries is a constant, which may as well be of the size of the others.
-    empty = np.bincount(rows, minlength=m)[row_groups] == 0
-    row[empty] *= typical_size((row * units.constants)[~empty]) or 1.0
-    row[own] = 1 / (col[free:] * G.sizes[end:])
-    return row, col
-
-
-def _even_out(logs: Magnitudes) -> tuple[Floats, Floats]:
-    """Return the logarithms of row and column factors for a matrix.
-
-    Geometric means narrow the range of the entries, and Ruiz's passes then bring the largest of
-    each row and column towards one.
-    """
-    log_col = np.zeros(logs.shape[1])
-    for _ in range(_MEAN_PASSES):
-        log_row = -logs.means(0, log_col, 0.0)
-        log_col = -logs.means(1, log_row, 0.0)
-    for _ in range(_RUIZ_PASSES):
-        log_row, log_col = (
-            (log_row - logs.maxima(0, log_col)) / 2,
-            (log_col - logs.maxima(1, log_row)) / 2,
-        )
-    return log_row, log_col
 
 
 def _scaled(M: Sparse, row: Floats, col: Floats) -> Sparse:

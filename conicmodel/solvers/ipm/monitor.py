@@ -25,7 +25,6 @@ _PATIENCE = 12, 5, 2  # iterations without progress, given no answer, a poor one
 _NEAR = 2.0  # a point is checked if its error is expected to be within this factor of the aim
 _EXACT = 1e-4  # share of the tolerance at which a point needs no more polishing
 _FEASIBLE = 1e-14  # a smaller violation is too near rounding to hint at a contradiction
-_ZERO = 1e-10  # share of its natural size below which an entry of a polished point is tried as zero
 _MISSCALED = 1e-13  # a point that passes only at a smaller mu was sought in the wrong units
 _CONVERGED, _ITERATION_LIMIT, _TIME_LIMIT = "converged", "iteration limit", "time limit"
 _LIMITS = _ITERATION_LIMIT, _TIME_LIMIT
@@ -242,15 +241,10 @@ class Monitor:
 
     def _with_zeros(self, proof: Proof, x: Floats, u: Floats) -> Proof:
         """Set the entries that are only noise to zero, unless that costs accuracy."""
-        tol, checker = self._settings.tol, self._checker
-        if proof.error > tol:
+        tol = self._settings.tol
+        if proof.error > tol or (point := self._checker.without_noise(x, u)) is None:
             return proof
-        x_floor, u_floor = checker.floors(x, u)
-        new_x = np.where(np.abs(x) > _ZERO * np.minimum(x_floor, checker.x_unit), x, 0.0)
-        new_u = np.where(np.abs(u) > _ZERO * np.minimum(u_floor, checker.u_unit), u, 0.0)
-        if (new_x == x).all() and (new_u == u).all():
-            return proof
-        cleaned = self._proof(new_x, new_u)
+        cleaned = self._proof(*point)
         is_as_good = cleaned.shortfall <= max(10 * proof.shortfall, _EXACT * tol)
         is_as_good &= cleaned.linear <= max(proof.linear, _FEASIBLE)
         return cleaned if is_as_good and cleaned.error <= tol else proof
@@ -301,7 +295,7 @@ class Monitor:
 
     def _proof(self, x: Floats, u: Floats, slack: Floats | None = None) -> Proof:
         y, z = u[self._split :], u[: self._split]
-        residuals, shortfall, linear = self._checker.errors(x, y, z, slack)
+        residuals, shortfall, linear = self._checker.errors(x, u, slack)
         self._violation = min(self._violation, linear)
         return Proof(SolverResult("optimal", x, y, z), residuals.worst, shortfall, linear)
 

@@ -1,0 +1,27 @@
+cimport cython
+
+from conicmodel.cones.kernels.product cimport Side
+from conicmodel.sparse cimport Matrix
+from conicmodel.vectors cimport Vector
+
+
+@cython.final
+cdef class Units:
+    cdef list storage
+    cdef Matrix M
+    cdef Side rows, cols
+    cdef LeastSquares fit
+    cdef double* constants  # their magnitudes, without those that are rounding errors
+    cdef Vector row_top, col_top, suspects, start
+
+    cdef void read(self, Matrix M, const double* constants) noexcept nogil
+    cdef void spread(self) noexcept nogil
+    cdef void suggest(self, Side side, const double* sizes) noexcept nogil
+    cdef void complete(self, const double* cost, const double* curvature, double* start) noexcept nogil
+
+
+@cython.final
+cdef class LeastSquares:
+    cdef Matrix terms
+    cdef Side rows, cols
+    cdef Vector z, free, in_row, of_row, weights, scale, r, step, image
