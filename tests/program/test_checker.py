@@ -103,6 +103,8 @@ def test_a_users_cone_is_checked_by_its_own_methods():
 def test_what_rounding_leaves_of_a_projected_ray_proves_nothing(cone):
     inside = {PSDCone(1): [1.0], PSDCone(2): [1.0, 0, 1], LorentzCone(3): [1.0, 0, 0]}[cone]
     feasible = ConicProgram([0], np.zeros((cone.size, 1)), np.negative(inside), [cone])
-    for size in np.random.default_rng(3).uniform(1, 100, 200):
-        claim = ConicSolution("infeasible", np.inf, y=-size * np.array(inside), z=np.zeros(0))
+    rng = np.random.default_rng(3)
+    for size in rng.uniform(2, 10, 200):
+        y = 0.3 * rng.normal(size=cone.size) - size * np.array(inside)
+        claim = ConicSolution("infeasible", np.inf, y=y, z=np.zeros(0))
         assert not check_solution(feasible, claim)

@@ -222,7 +222,9 @@ def test_the_search_for_a_slater_point_is_counted_and_bounded(monkeypatch):
     assert problem.solver_stats.num_iters == sum(counts) <= limit
 
 
-@pytest.mark.parametrize(("apart", "floor"), [(2.0**-20, FIRM), (2.0**-30, HONEST)])
+@pytest.mark.parametrize(
+    ("apart", "floor"), [(2.0**-20, FIRM), *((2.0**-k, HONEST) for k in range(28, 36))]
+)
 def test_a_face_that_leaves_only_distant_points_is_not_called_empty(apart, floor):
     X = cm.Variable((3, 3), PSD=True)
     flat = X[0, 0] - 2 * X[0, 2] + X[2, 2]

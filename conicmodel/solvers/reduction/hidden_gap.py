@@ -76,7 +76,7 @@ class _Side:
 
     def __init__(self, program: ConicProgram) -> None:
         self.program, self.blocks, self.condition = program, _blocks(program), _condition(program)
-        self.equality_unit, row_unit = np.split(checker_for(program).row_unit, [program.b.size])
+        self.equality_unit, row_unit = np.split(checker_for(program).units[1], [program.b.size])
         self.unit, self.inward = cones_of(program).balance(row_unit), np.zeros(program.a.size)
         for cone, rows in self.blocks.items():
             self.inward[rows] = cone._interior_point()

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
-from conicmodel.arrays import Floats, Ints, Mask, entry_rows, group_maxima, largest
+from conicmodel.arrays import EPSILON, Floats, Ints, Mask, entry_rows, group_maxima, largest
 from conicmodel.cones.faces import ROUNDING
 from conicmodel.program import ConicProgram, ConicSolution
 from conicmodel.program.check import INACCURATE, checker_for
@@ -34,6 +34,7 @@ _FAVOUR = 1e4  # by which a least-squares fit prefers the original's equalities 
 _LSQR_STEPS = 200  # an unfinished fit only loses multipliers, as they are checked afterwards
 # The equations of a face can be all but dependent on the others. A Farkas ray that is good only to
 # a tolerance then shows just that the feasible points are far away, so it must be this good.
+# That goes for its rounding too, as large multipliers of such equations cancel and hide its error.
 _RAY_ERROR = 1e-11
 
 
@@ -49,7 +50,8 @@ def postsolve(
     if found.y is None or found.z is None:
         return bare
     if found.status == INFEASIBLE:
-        error = checker_for(chain[-1].program).farkas_ray(found.y, found.z)[0]
+        error, _, z = (on_face := checker_for(chain[-1].program)).farkas_ray(found.y, found.z)
+        error = max(error, EPSILON * float(abs(z) @ on_face.units[1][: z.size]))
         bare = bare if error <= _RAY_ERROR else replace(bare, status=INFEASIBLE_INACCURATE)
     if bare.status not in (OPTIMAL, INFEASIBLE):
         tol = max(tol, INACCURATE)
