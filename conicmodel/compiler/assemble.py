@@ -85,7 +85,7 @@ class Assembly:
         weights = np.repeat(signs, np.diff(starts)) / np.sqrt(np.bincount(row))[row]
         shape, middle = (taken[1], row.size), program.b.size
         to = sp.csc_array((weights, row, np.arange(row.size + 1)), shape=shape).tocsr()
-        to_cones, to_zero = _view(to, slice(middle, taken[1])), _view(to, slice(0, middle))
+        to_cones, to_zero = row_view(to, slice(middle, taken[1])), row_view(to, slice(0, middle))
         first = accumulate((x.width for x in model.variables), initial=0)
         packed = [(Group(model.constraints, starts), Packing(program.K, to_cones, to_zero))]
         return cls(program, model, dict(zip(model.variables, first, strict=False)), packed)
@@ -156,8 +156,8 @@ class Assembler:
     columns are the `stand_ins` for the sums of squares, the variables, and the constants.
     """
 
-    def __init__(self, model: ConicModel, inputs: Inputs | None = None) -> None:
-        self.model, self._inputs = model, inputs
+    def __init__(self, model: ConicModel) -> None:
+        self.model = model
         kinds: dict[type[Constraint], list[Lowered]] = {}
         for lowered in model.constraints:
             kinds.setdefault(type(lowered.constraint), []).append(lowered)
@@ -177,9 +177,9 @@ class Assembler:
         widths = accumulate((x.width for x in model.variables), initial=0)
         self._columns = dict(zip(model.variables, widths, strict=False))
 
-    def traced(self) -> Coefficients:
+    def traced(self, inputs: Inputs | None = None) -> Coefficients:
         """Return the coefficients, not yet multiplied out."""
-        return Coefficients(self._roots, [*self.model.squares, *self.model.variables], self._inputs)
+        return Coefficients(self._roots, [*self.model.squares, *self.model.variables], inputs)
 
     def assemble(self) -> Assembly:
         """Return the program for the present values of the parameters."""
@@ -196,46 +196,51 @@ class Assembler:
 
     def row_map(self, packed: Packed, kept: Kept | None, height: int) -> Sparse:
         """Return the map from the rows of the coefficients to all those of the program."""
-        identity = sp.eye_array(height, format="csr")
         zeros = [(to, group.first) for group, (_, _, to) in packed if to is not None]
         cones = [(to, group.first) for group, (_, to, _) in packed if to is not None]
-        if kept is not None:
-            zeros.append((identity[kept.tied], 1))
-        blocks = [
-            sp.csr_array((to.data, to.indices + first, to.indptr), (to.shape[0], height))
-            for to, first in zeros + cones
-        ]
-        return sp.vstack(blocks, format="csr") if blocks else identity[:0]
+        blocks = [(to.data, to.indices + first, np.diff(to.indptr)) for to, first in zeros + cones]
+        tied = np.empty(0, dtype=np.intp) if kept is None else kept.tied
+        blocks.insert(len(zeros), (np.ones(tied.size), 1 + tied, np.ones_like(tied)))
+        data, rows, lengths = (np.concatenate(part) for part in zip(*blocks, strict=True))
+        return sp.csr_array((data, rows, np.append(0, np.cumsum(lengths))), (lengths.size, height))
 
     def _split(self, whole: Sparse) -> _Split:
-        cost, constant = whole[:1].toarray().ravel(), whole[:, -1:].toarray().ravel()
-        return _Split(cost[: self.stand_ins], whole[:, self.stand_ins : -1], constant)
+        first, cost = slice(whole.indptr[1]), np.zeros(whole.shape[1])
+        cost[whole.indices[first]] = whole.data[first]
+        constant, stored = np.zeros(whole.shape[0]), np.flatnonzero(whole.indices == cost.size - 1)
+        constant[whole.indptr.searchsorted(stored, "right") - 1] = whole.data[stored]
+        return _Split(
+            cost[: self.stand_ins],
+            cost[self.stand_ins : -1],
+            whole[:, self.stand_ins : -1],
+            constant,
+        )
 
     def _packed(self, whole: _Split) -> Packed:
-        weights, matrix, constant = whole
+        weights, _, matrix, constant = whole
         own = slice(0, self._objective_rows)
-        for numbers in (_view(matrix, own).data, constant[own], weights):
+        for numbers in (matrix.data[: matrix.indptr[own.stop]], constant[own], weights):
             _require_finite_cost(numbers)
         packed = []
         for group in self.groups:
             describe, span = partial(_describe, group), group.span
-            rows = Rows(_view(matrix, span), constant[span], group.starts, describe)
+            rows = Rows(row_view(matrix, span), constant[span], group.starts, describe)
             packed.append((group, _pack(group, rows)))
         return packed
 
     def _stacked(self, whole: _Split, packed: Packed) -> tuple[Assembly, Kept | None]:
-        weights, matrix, constant = whole
+        weights, c, matrix, constant = whole
         cone_rows: list[tuple[Sparse, Floats]] = []
         zero_rows: list[tuple[Sparse, Floats]] = []
         for group, (_, to_cones, to_zero) in packed:
-            rows = _view(matrix, group.span)
+            rows = row_view(matrix, group.span)
             for to, found in ((to_cones, cone_rows), (to_zero, zero_rows)):
                 if to is not None:
                     found.append((to @ rows, 0.0 - to @ constant[group.span]))
-        c, kept = _view(matrix, slice(0, 1)).toarray().ravel(), None
+        kept = None
         if self._objective_rows > 1:
             span = slice(1, self._objective_rows)
-            roots, shift = _view(matrix, span), constant[span]
+            roots, shift = row_view(matrix, span), constant[span]
             kept = kept_squares(self.model.squares, roots, shift)
             _require_finite_cost(kept.factors)
             if kept.tied.size:
@@ -253,9 +258,10 @@ class Assembler:
 
 
 class _Split(NamedTuple):
-    """The objective's weights of its sums of squares, all other coefficients, and the constants."""
+    """The costs of the sums of squares and of the variables, the coefficients, and constants."""
 
     weights: Floats
+    c: Floats
     matrix: Sparse
     constant: Floats
 
@@ -278,7 +284,7 @@ def _pulled_back(to: Sparse, weights: Floats) -> Floats:
     return np.asarray(np.bincount(to.indices, terms, to.shape[1]), dtype=float)
 
 
-def _view(matrix: Sparse, rows: slice) -> Sparse:
+def row_view(matrix: Sparse, rows: slice) -> Sparse:
     """Return consecutive rows of a matrix. SciPy's own slicing would copy even most of it."""
     pointers = matrix.indptr[rows.start : rows.stop + 1]
     stored, shape = slice(pointers[0], pointers[-1]), (len(pointers) - 1, matrix.shape[1])

@@ -57,8 +57,11 @@ class _EmptyRows:
         rows = rows[lengths[rows] - has_constant == marked[rows]]
         self.is_needed = bool(rows.size)
         if self.is_needed:
-            own = np.flatnonzero(np.isin(template.rows, rows) & (template.columns < last))
-            self._coefficients, self._owners = own + 1, rows.searchsorted(template.rows[own])
+            number = np.full(watched.size, -1)
+            number[rows] = np.arange(rows.size)
+            owners = number[template.rows]
+            own = np.flatnonzero((owners >= 0) & (template.columns < last))
+            self._coefficients, self._owners = own + 1, owners[own]
             self._two_sided = two_sided[rows]
             identity = sp.eye_array(watched.size, format="csr")
             self._constants = template.entries(identity, rows, np.full(rows.size, last))

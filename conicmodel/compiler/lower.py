@@ -88,7 +88,7 @@ def lower(source: Recognised, variables: list[Variable], quadratic: bool = False
     centred = {}
     if quadratic or source.findings or source.replaced:  # else the standard form is as written
         cost = centred_function(cost, reading=not source.reusable)
-        centred = centred_inequalities(constraints, reading=not source.reusable)
+        centred = centred_inequalities(source)
     lowering = _Lowering(model)
     model.objective = lowering.affine(lowering.without_squares(cost) if quadratic else cost)
     for constraint in dict.fromkeys(

@@ -20,7 +20,7 @@ from conicmodel.compiler.guards import Guards
 from conicmodel.compiler.inputs import Inputs
 from conicmodel.compiler.lower import ConicModel
 from conicmodel.compiler.squares import Kept
-from conicmodel.compiler.template import Template, places
+from conicmodel.compiler.template import Template, places, stored_rows
 from conicmodel.expressions.leaves import Parameter
 from conicmodel.program.data import Data, Pattern
 from conicmodel.program.program import data_of, from_data
@@ -36,8 +36,8 @@ class Plan:
     @np.errstate(all="ignore")  # what is not finite is reported with its place
     def __init__(self, model: ConicModel, parameters: Sequence[Parameter]) -> None:
         inputs = Inputs()
-        self._assembler = assembler = Assembler(model, inputs)
-        self.template = Template(assembler.traced(), inputs.size)
+        self._assembler = assembler = Assembler(model)
+        self.template = Template(assembler.traced(inputs), inputs.size)
         self.reader = inputs.reader()
         self._guards = Guards(self.template, assembler.groups, parameters)
         self._current: tuple[list[Hashable], Layout] | None = None
@@ -75,14 +75,15 @@ class Layout:
 
         height, width = template.matrix.shape
         skipped, pattern = assembler.stand_ins, data.structure.G
-        row_map, cost = assembler.row_map(marked._packed, kept, height), sp.eye_array(1, height)
-        rows = pattern.starts.searchsorted(G, "right") - 1
+        row_map = assembler.row_map(marked._packed, kept, height)
+        cost = sp.csr_array(([1.0], [0], [0, 1]), (1, height))
+        rows = stored_rows(pattern.starts, G)
         maps = [
             (row_map, rows, skipped + pattern.columns[G]),
             (-row_map, h, np.full(h.size, width - 1)),
-            (cost.tocsr(), np.zeros_like(c), skipped + c),
-            (cost.tocsr(), np.zeros(skipped * bool(P.size), np.intp), np.arange(skipped)),
-            (cost.tocsr(), offset, offset + width - 1),
+            (cost, np.zeros_like(c), skipped + c),
+            (cost, np.zeros(skipped * bool(P.size), np.intp), np.arange(skipped)),
+            (cost, offset, offset + width - 1),
         ]
         parts = [template.entries(*each) if each[1].size else None for each in maps]
         if kept is not None and parts[3] is not None:

@@ -6,10 +6,13 @@ product cancels, so whatever is computed from the matrix shows which of its own 
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, Sparse, entry_rows, ranges
+from conicmodel.arrays import Floats, Ints, Sparse, ranges
+from conicmodel.compiler.assemble import row_view
 from conicmodel.compiler.coefficients import Coefficients
 from conicmodel.compiler.elimination import Edges, Graph
 
@@ -44,14 +47,17 @@ class Template:
         else:
             fixed, edge, (rows, columns, weights) = expanded
             marks = sp.csr_array((np.full(rows.size, np.nan), (rows, columns)), fixed.shape)
+            fixed.sum_duplicates()
             self.matrix = fixed + marks
         self.matrix.sum_duplicates()
         self._marked = np.flatnonzero(np.isnan(self.matrix.data))
-        self.rows, self.columns = positions(self.matrix, self._marked)
+        self.rows = stored_rows(self.matrix.indptr, self._marked)
+        self.columns = self.matrix.indices[self._marked]
+        self._keys = _keys(self.rows, self.columns, self.matrix)
         self.linear: Sparse | None = None
         if expanded is not None:
             count = self._marked.size + 1
-            entry = 1 + places(self.matrix, rows, columns, self._marked)
+            entry = 1 + _search(self._keys, _keys(rows, columns, self.matrix))
             constant = np.append(1.0, _sampled(fixed, self.rows, self.columns))
             own = np.flatnonzero(constant)
             where = np.append(own, entry), np.append(np.zeros_like(own), numbers[edge])
@@ -77,41 +83,63 @@ class Template:
     def entries(self, row_map: Sparse, rows: Ints, columns: Ints) -> Sparse:
         """Return the map from the `values` to some entries of ``row_map @ matrix``."""
         entry, stored = _stored(row_map, rows)
-        place = places(self.matrix, row_map.indices[stored], columns[entry])
-        entry, stored, place = (part[place >= 0] for part in (entry, stored, place))
-        data = self.matrix.data[place]
-        varies = np.isnan(data)
-        weights = row_map.data[stored] * np.where(varies, 1.0, data)
-        source = np.where(varies, 1 + self._marked.searchsorted(place), 0)
-        return sp.csr_array((weights, (entry, source)), (rows.size, self._marked.size + 1))
+        lines, columns, weights = row_map.indices[stored], columns[entry], row_map.data[stored]
+        source = 1 + _search(self._keys, _keys(lines, columns, self.matrix))
+        if (fixed := np.flatnonzero(source == 0)).size:  # multiples of the number 1
+            weights[fixed] *= _sampled(self.matrix, lines[fixed], columns[fixed])
+        found = sp.csr_array((weights, (entry, source)), (rows.size, self._marked.size + 1))
+        found.eliminate_zeros()
+        return found
 
 
-def positions(matrix: Sparse, stored: Ints) -> tuple[Ints, Ints]:
-    """Return the rows and the columns of some stored entries of a CSR matrix."""
-    return matrix.indptr.searchsorted(stored, "right") - 1, matrix.indices[stored].astype(np.intp)
+def stored_rows(starts: Any, stored: Ints) -> Ints:
+    """Return the rows of some ascending entries of a CSR matrix, given where its rows start."""
+    return np.repeat(np.arange(starts.size - 1), np.diff(stored.searchsorted(starts)))
 
 
-def places(matrix: Sparse, rows: Ints, columns: Ints, among: Ints | None = None) -> Ints:
-    """Return where a canonical matrix stores some entries, or where `among` those; -1 if not."""
-    if not rows.size:
-        return np.empty(0, dtype=np.intp)
-    held = (entry_rows(matrix), matrix.indices) if among is None else positions(matrix, among)
-    keys = np.append(held[0] * matrix.shape[1] + held[1], -1)
-    wanted = rows.astype(np.int64) * matrix.shape[1] + columns
-    found = keys[:-1].searchsorted(wanted)
-    return np.where(keys[found] == wanted, found, -1)
+def places(matrix: Sparse, rows: Ints, columns: Ints) -> Ints:
+    """Return where a canonical CSR matrix stores some entries, or -1 where it does not."""
+    is_wanted = np.zeros(matrix.shape[0], dtype=bool)
+    is_wanted[rows] = True
+    lines = np.flatnonzero(is_wanted)
+    line, stored = _stored(matrix, lines)
+    held = _keys(lines[line], matrix.indices[stored], matrix)
+    return np.append(stored, -1)[_search(held, _keys(rows, columns, matrix))]
+
+
+def _keys(rows: Ints, columns: Ints, matrix: Sparse) -> Ints:
+    return np.asarray(rows.astype(np.int64, copy=False) * matrix.shape[1] + columns)
+
+
+def _search(held: Ints, wanted: Ints) -> Ints:
+    """Return the places of some keys among ascending ones, or -1."""
+    if np.array_equal(held, wanted):
+        return np.arange(held.size)
+    found = held.searchsorted(wanted)
+    return np.where(np.append(held, -1)[found] == wanted, found, -1)
 
 
 def _sampled(matrix: Sparse, rows: Ints, columns: Ints) -> Floats:
     matrix.sum_duplicates()
-    return np.append(matrix.data, 0.0)[places(matrix, rows, columns)]
+    place, values = places(matrix, rows, columns), np.zeros(rows.size)
+    values[place >= 0] = matrix.data[place[place >= 0]]
+    return values
 
 
 def _stored(matrix: Sparse, lines: Ints) -> tuple[Ints, Ints]:
     """Return the entries in some lines of a compressed matrix: which of `lines`, and the place."""
     first = matrix.indptr[lines].astype(np.intp)
     counts = matrix.indptr[lines + 1] - first
+    if (counts == 1).all():
+        return np.arange(lines.size), first
     return np.repeat(np.arange(lines.size), counts), ranges(first, counts)
+
+
+def _distinct(numbers: Ints, bound: int) -> tuple[Ints, Ints]:
+    """Return what `numpy.unique` does with its inverse, but without a sort."""
+    seen = np.zeros(bound, dtype=bool)
+    seen[numbers] = True
+    return np.flatnonzero(seen), (np.cumsum(seen) - 1)[numbers]
 
 
 def _expanded(graph: Graph, numbered: Ints) -> tuple[Sparse, Ints, Edges] | None:
@@ -123,14 +151,14 @@ def _expanded(graph: Graph, numbered: Ints) -> tuple[Sparse, Ints, Edges] | None
     """
     (height, width), (tails, heads, _) = graph.shape, graph.edges
     vertices, cut = height + graph.depths.size, graph.weighted(numbered, 0.0)
-    ends, tail = np.unique(tails[numbered], return_inverse=True)
-    targets = heads[numbered] + np.where(numbered < graph.link_count, 0, vertices)
-    targets, head = np.unique(targets, return_inverse=True)
+    ends, tail = _distinct(tails[numbered], vertices)
+    targets = heads[numbered] + vertices * (numbered >= graph.link_count)
+    targets, head = _distinct(targets, vertices + width)
     blocks = cut.extended(
         targets[targets < vertices], targets[targets >= vertices] - vertices, ends
     )
     whole = blocks.matrix()
-    above, below = whole[:height], whole[height:]
+    above, below = row_view(whole, slice(0, height)), row_view(whole, slice(height, whole.shape[0]))
     if (below.indices >= width).any():
         return None
     up = above[:, width:].tocsc()

@@ -7,20 +7,21 @@ multiplier.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from conicmodel.atoms.atom import Atom
 from conicmodel.atoms.quadratic import QuadForm, Quadratic
 from conicmodel.compiler.recognition.bounds import without_parameters
 from conicmodel.compiler.recognition.expansion import (
+    CANCELLED,
     Expansion,
     Product,
     as_product,
     shared_expansions,
 )
 from conicmodel.compiler.recognition.linear import linear_terms
+from conicmodel.compiler.recognition.model import Recognised
+from conicmodel.compiler.recognition.separable import constant_and_remainder
 from conicmodel.expressions import Expression
 from conicmodel.expressions.analysis import AFFINE, CONSTANT, FIXED, ZERO
 from conicmodel.expressions.comparisons import Inequality
@@ -37,17 +38,19 @@ def centred_function(x: Expression, reading: bool) -> Expression:
     return _centred(_within_atoms(x, reading, {}), reading)
 
 
-def centred_inequalities(
-    constraints: Iterable[Constraint], reading: bool
-) -> dict[Constraint, Inequality]:
+def centred_inequalities(model: Recognised) -> dict[Constraint, Inequality]:
     """Return what `centred_function` makes of the inequalities that it changes."""
+    reading = not model.reusable
+    written = {new.constraints[0]: old for old, new in model.replaced.items()}
     parts: dict[Constraint, tuple[Expression, Expression | None]] = {}
     together: dict[Expression, dict[Expression, Product]] = {}
     sides: dict[Expression, tuple[Expression, Expression | float]] = {}
     centred: dict[Constraint, Inequality] = {}
     done: dict[Expression, Expression] = {}
-    for constraint in constraints:
+    for constraint in model.constraints:
         if type(constraint) is not Inequality or constraint.expr.is_affine():
+            continue
+        if _keeps_its_constant(written.get(constraint, constraint)):
             continue
         twin, args = constraint, [_within_atoms(x, reading, done) for x in constraint.args]
         if any(new is not old for new, old in zip(args, constraint.args, strict=True)):
@@ -71,6 +74,12 @@ def centred_inequalities(
             squares, limit = sides[excess]
             centred[constraint] = Inequality(squares, limit if room is None else limit + room)
     return centred
+
+
+def _keeps_its_constant(constraint: Constraint) -> bool:
+    """Return whether it is plain, at a glance, that completing the squares would cancel nothing."""
+    found = constant_and_remainder(constraint.expr) if type(constraint) is Inequality else None
+    return found is not None and abs(found[1]) >= 2 * CANCELLED * found[0]
 
 
 def _within_atoms(

@@ -34,7 +34,7 @@ from conicmodel.expressions.structure import LinearMap, Select, Written
 Sides: TypeAlias = tuple[Expression, Expression]
 
 _LONG = 16  # coefficients, above which a square is multiplied out only as a last resort
-_CANCELLED = 1e-3  # the share of a constant that may be left, for completing a square to pay
+CANCELLED = 1e-3  # the share of a constant that may be left, for completing a square to pay
 
 
 class Expansion:
@@ -136,7 +136,7 @@ class Expansion:
         found = self._multiplied_out(~kept, self.weights, self.rest, whole=True, snap=False)
         if found is None:
             return None
-        cancels = _CANCELLED * constant > abs(split(found.rest)[1])
+        cancels = CANCELLED * constant > abs(split(found.rest)[1])
         return self._with_kept(found, kept, scales), cancels
 
     def roots(self) -> Expression | None:
