@@ -13,9 +13,9 @@ from scipy.linalg.blas import dgemm
 
 from benchmarks.report import Table
 from conicmodel.formats import read_program
-from conicmodel.solvers.ipm.embedding import Embedding
-from conicmodel.solvers.ipm.kkt import KKTMatrix
-from conicmodel.solvers.ipm.presolve import presolve
+from conicmodel.program.program import data_of
+from conicmodel.solvers.ipm.method import Method
+from conicmodel.solvers.ipm.presolve import Presolver
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -29,10 +29,14 @@ def main(argv: Sequence[str] | None = None) -> None:
     print(f"dgemm: {peak:.1f} Gflop/s\n")
     table = Table({"file": "<28", "entries": ">10", "gflop_s": ">8.1f", "share": ">6.2f"})
     for path in options.files:
-        kkt = KKTMatrix(Embedding(presolve(read_program(path).program)[0]))
-        seconds = min(timeit.repeat(partial(kkt.ldl.factor, *kkt.values(1.0)), number=1))
-        rate = kkt.ldl.flops / seconds / 1e9
-        table.add(file=path.name, entries=kkt.ldl.nnz, gflop_s=rate, share=rate / peak)
+        data = data_of(read_program(path).program)
+        method = Method(Presolver(data.structure).presolve(data)[0])
+        method.load(method.scales_from_data())
+        method.start()
+        method.matrix.factor(1.0)
+        ldl, values = method.layout.ldl, (method.matrix.values, method.matrix.packed)
+        rate = ldl.flops / min(timeit.repeat(partial(ldl.factor, *values), number=1)) / 1e9
+        table.add(file=path.name, entries=ldl.nnz, gflop_s=rate, share=rate / peak)
 
 
 if __name__ == "__main__":

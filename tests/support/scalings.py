@@ -1,18 +1,38 @@
-"""One family's scaling on its own, with its slacks and multipliers as separate vectors."""
+"""Parts of the built-in solver, each on its own."""
 
 import numpy as np
 
-from conicmodel.solvers.ipm.kernels.scaling import Part, Product
+from conicmodel.program.program import data_of
+from conicmodel.solvers.ipm.equilibration import Scales
+from conicmodel.solvers.ipm.kernels.loop import Product
+from conicmodel.solvers.ipm.method import Method
+from conicmodel.solvers.ipm.presolve import Presolver
+
+
+def presolve(program):
+    data = data_of(program)
+    return Presolver(data.structure).presolve(data)
+
+
+def in_own_units(form):
+    """Return the method at its start, with the problem as it is."""
+    method = Method(form)
+    assert method.load(Scales(np.ones(form.h.size), np.ones(form.c.size), 1.0))
+    method.start()
+    return method
 
 
 class Alone:
+    """One family's scaling, with its slacks and multipliers as separate vectors."""
+
     def __init__(self, scaling):
         self.scaling, self.identity = scaling, scaling.identity()
         self._size = self.identity.size
-        self._product = Product([Part(scaling.kernel, self._size, 0, self._size)])
+        self._product = Product([(scaling.kernel, self._size, 0, self._size)])
 
     def update(self, s, u):
-        return self._product.update(np.append(s, u))
+        self._point = np.append(s, u)
+        return self._product.update(self._point)
 
     def apply(self, du):
         self._product.follow(direction := np.append(0 * du, du))
@@ -22,10 +42,12 @@ class Alone:
         return np.array([self.apply(e) for e in np.eye(self._size)])
 
     def corrector(self, mu, ds, du):
-        return self._product.corrector(mu, np.append(ds, du))[: self._size]
+        self._product.corrector(mu, np.append(ds, du), q := np.empty(2 * self._size))
+        return q[: self._size]
 
     def recentring(self, low, high, step, ds, du):
-        return self._product.recentring(low, high, step, np.append(ds, du))[: self._size]
+        self._product.recentring(low, high, step, np.append(ds, du), q := np.empty(2 * self._size))
+        return q[: self._size]
 
     def max_step(self, ds, du, limit):
         return self._product.max_step(np.append(ds, du), limit)

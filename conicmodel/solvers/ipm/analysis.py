@@ -1,7 +1,6 @@
 """Ordering a symmetric pattern for elimination, and finding the supernodes of its factor."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +14,6 @@ from conicmodel.solvers.ipm.kernels.ordering import minimum_degree
 Indices = NDArray[np.intc]
 Offsets = NDArray[np.int64]
 Graph = tuple[Offsets, Indices]
-
-_REMEMBERED = 500_000  # entries of the largest pattern whose analysis is kept for another solve
 
 
 class Cliques(NamedTuple):
@@ -58,7 +55,7 @@ class Pattern(NamedTuple):
 
 
 class Supernodes(NamedTuple):
-    """The structure of a factor. It may be shared between solves, and must not be changed.
+    """The structure of a factor.
 
     Attributes
     ----------
@@ -79,23 +76,7 @@ class Supernodes(NamedTuple):
 
 
 def analyse(pattern: Pattern) -> Supernodes:
-    """Return the supernodes of a pattern.
-
-    The latest results are remembered, since new values of a model's parameters seldom change it.
-    """
-    n, rows, cols, cliques = pattern
-    if n + len(rows) + len(cliques.members) > _REMEMBERED:
-        return _analyse(pattern)
-    return _analyse_once(n, *(array.tobytes() for array in (rows, cols, *cliques)))
-
-
-@lru_cache(maxsize=2)
-def _analyse_once(n: int, rows: bytes, cols: bytes, starts: bytes, members: bytes) -> Supernodes:
-    i, j, indices = (np.frombuffer(data, np.intc) for data in (rows, cols, members))
-    return _analyse(Pattern(n, i, j, Cliques(np.frombuffer(starts, np.int64), indices)))
-
-
-def _analyse(pattern: Pattern) -> Supernodes:
+    """Return the supernodes of a pattern."""
     n, rows, cols, cliques = pattern
     graph = symbolic.adjacency(n, rows, cols)
     twigs, stems = symbolic.twigs(*graph, cliques.members)

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from conicmodel.arrays import Ints, Mask
 from conicmodel.cones.psd import smat, svec, triangle, triangle_position, triangle_size
 from conicmodel.solvers.ipm.clique_tree import Clique, cheap_cliques, completion
-from conicmodel.solvers.ipm.form import Form, Point, Undo
+from conicmodel.solvers.ipm.form import Form, Point, Postsolve
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, orders_of
 
 _LEAST_ORDER = 100
@@ -49,7 +49,7 @@ class _Split(NamedTuple):
         return old, np.concatenate(repeats), np.concatenate(originals)
 
 
-def decompose(form: Form) -> tuple[Form, Undo]:
+def decompose(form: Form) -> tuple[Form, Postsolve]:
     """Replace each LMI by its cliques, if that makes an iteration much cheaper."""
     sizes = form.cones[LMIScaling]
     if not (large := np.flatnonzero(orders_of(sizes) >= _LEAST_ORDER)).size:
@@ -88,7 +88,7 @@ def _split(form: Form, rows: slice, free: Mask) -> _Split | None:
     return None if cliques is None else _Split(rows, cliques, bool(is_sum))
 
 
-def _decomposed(form: Form, splits: list[_Split], free: Mask) -> tuple[Form, Undo]:
+def _decomposed(form: Form, splits: list[_Split], free: Mask) -> tuple[Form, Postsolve]:
     """Restate the rows of a form whose cones are the new ones already."""
     (m, n), sources, done, count = form.G.shape, list[Ints](), 0, 0
     links, dropped = list[Ints](), np.zeros(m, dtype=bool)
@@ -118,7 +118,7 @@ def _decomposed(form: Form, splits: list[_Split], free: Mask) -> tuple[Form, Und
     G = sp.hstack([(R @ form.G)[:, kept], loans], "csr").sorted_indices()
     P = sp.block_diag([form.P[kept][:, kept], sp.csr_array((fresh.size,) * 2)], "csr")
 
-    def undo(point: Point) -> Point:
+    def postsolve(point: Point) -> Point:
         s, u = (np.bincount(source, v, m).astype(float) for v in (point.s, point.u))
         for rows, cliques, is_sum in splits:
             whole, parts = (u, point.u) if is_sum else (s, point.s)
@@ -130,4 +130,4 @@ def _decomposed(form: Form, splits: list[_Split], free: Mask) -> tuple[Form, Und
         return Point(x, s, u, point.tau, point.kappa)
 
     c = np.append(form.c[kept], np.zeros(fresh.size))
-    return replace(form, c=c, P=P, G=G, h=R @ form.h), undo
+    return replace(form, c=c, P=P, G=G, h=R @ form.h), postsolve

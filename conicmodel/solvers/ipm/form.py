@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, Sparse, inverse_permutation
+from conicmodel.arrays import Floats, Ints, Sparse, inverse_permutation, ranges
 from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
 from conicmodel.cones.base import Legs
 from conicmodel.cones.product import ConeProduct
 from conicmodel.cones.rotated import RotatedCone
 from conicmodel.errors import UnsupportedError
-from conicmodel.program.program import ConicProgram, cones_of, system_of
+from conicmodel.program.data import Data, Pattern, Structure
 from conicmodel.program.units import joined, linear_legs
 from conicmodel.solvers.ipm.scalings.base import Scaling
 from conicmodel.solvers.ipm.scalings.lorentz import LorentzScaling
@@ -49,7 +49,7 @@ class Point(NamedTuple):
 
 #: Takes a point of a transformed problem back to the problem before. It is linear, and so serves
 #: rays (``tau = 0``) as well.
-Undo = Callable[[Point], Point]
+Postsolve = Callable[[Point], Point]
 
 
 @dataclass(frozen=True)
@@ -71,12 +71,11 @@ class Form:
     exponents: Floats  # of the nonsymmetric cones
     small_legs: Legs  # of the cones before the PSD blocks, counted from the first cone
     mixed_rows: tuple[Ints, Ints]  # the first of each rotated and each exponential cone, likewise
-    offset: float  # the program's objective is this one times `unit`, plus `offset`
+    offset: float  # the program's objective, less its constant, is this one times `unit`, plus this
     unit: float = 1.0
     reshaped: bool = False  # whether PSD blocks were made smaller, at some risk to the accuracy
     centre: tuple[slice, Floats, Floats] | None = None  # rows with a central s and u of their own
-    origin: tuple[Floats, Floats] | None = None  # the s and u to go on from, with x = 0 and mu = 1
-    weights: Floats | None = None  # of each row's cone on the central path, if not all one
+    is_local: bool = False  # whether the coordinates are those of one point of another problem
 
     @cached_property
     def legs(self) -> Legs:
@@ -114,10 +113,25 @@ class Form:
         bounds = accumulate(sizes.tolist(), initial=self.kept[1])
         return [slice(start, stop) for start, stop in pairwise(bounds)]
 
-    @property
+    @cached_property
     def is_polyhedral(self) -> bool:
         """Whether all the rows are equalities and inequalities."""
         return self.rows(NonnegativeScaling).stop == self.h.size
+
+    def has_pattern_of(self, other: Form) -> bool:
+        """Tell whether another presolved form of the same program differs only in its numbers."""
+        mine, others = (
+            (f.equalities, f.G.indptr, f.G.indices, f.P.indptr, f.P.indices, *f.cones.values())
+            for f in (self, other)
+        )
+        return self.centre is other.centre and all(map(np.array_equal, mine, others))
+
+    def without_zeros(self) -> Form:
+        """Return the problem without the entries of `G` and `P` that are zero."""
+        if self.G.data.all() and self.P.data.all():
+            return self
+        G, P = (Pattern.of(M).matrix(M.data) for M in (self.G, self.P))
+        return replace(self, G=G, P=P)
 
     def split(self, v: Floats) -> Point:
         """Return the parts of a point that is stored as one vector, as views of it."""
@@ -145,36 +159,55 @@ class Form:
         return slice(start, start + int(self.cones[family].sum()))
 
 
-def arrange(program: ConicProgram) -> tuple[Form, Undo]:
-    """Sort a program's rows by family. Undoing it gives ``s`` and ``u`` in the order (B, A)."""
-    k, n = program.b.size, program.c.size
-    batches = cones_of(program).batches
-    for cone in batches:
-        if type(cone) not in FAMILIES:
-            raise UnsupportedError(f"The built-in solver does not take {type(cone).__name__}.")
-    pieces, cones = [np.arange(k)], {}
-    for family in dict.fromkeys(FAMILIES.values()):
-        members = [rows for cone, rows in batches.items() if FAMILIES[type(cone)] is family]
-        pieces += [k + rows.ravel() for rows in members]
-        counts, sizes = np.array([rows.shape for rows in members], dtype=np.intp).reshape(-1, 2).T
-        cones[family] = np.repeat(sizes, counts)
-    cones[PSDScaling] = np.empty(0, dtype=np.intp)
-    exponents = [np.empty(0)] + [
-        np.full(len(rows), getattr(cone, "alpha", 1.0))
-        for cone, rows in batches.items()
-        if FAMILIES[type(cone)] is NonsymmetricScaling
-    ]
-    order = np.concatenate(pieces)
-    G, h = system_of(program)
-    if (order[1:] < order[:-1]).any():
-        G, h = G[order], h[order]
-    P = sp.csr_array((n, n)) if program.P is None else program.P
-    back = inverse_permutation(order)
-    product, place = cones_of(program), back[k:] - k
-    small = order[k : order.size - cones[LMIScaling].sum()] - k
-    first, second, share = product.legs
-    legs = Legs(place[first[small]], place[second[small]], share[small])
-    rotated, exponential = (place[product.rows_of(kind, 1)[:, 0]] for kind in _MIXED)
-    layout = cones, np.concatenate(exponents), legs, (rotated, exponential)
-    form = Form(program.c, P, G, h, k, *layout, program.offset)
-    return form, lambda p: p._replace(s=p.s[back], u=p.u[back])
+class Arrangement:
+    """Sorts the rows of the programs of one structure by family.
+
+    Its `form` is storage that `fill` overwrites, and so may hold entries that are zero.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure, k, product = structure, structure.equalities, structure.cones
+        for cone in product.batches:
+            if type(cone) not in FAMILIES:
+                raise UnsupportedError(f"The built-in solver does not take {type(cone).__name__}.")
+        pieces, cones, exponents = [np.arange(k)], {}, [np.empty(0)]
+        for family in dict.fromkeys(FAMILIES.values()):
+            members = {c: rows for c, rows in product.batches.items() if FAMILIES[type(c)] is family}
+            pieces += [k + rows.ravel() for rows in members.values()]
+            shapes = np.array([rows.shape for rows in members.values()], np.intp).reshape(-1, 2)
+            cones[family] = np.repeat(shapes[:, 1], shapes[:, 0])
+            if family is NonsymmetricScaling:
+                exponents += [np.full(len(r), getattr(c, "alpha", 1.0)) for c, r in members.items()]
+        cones[PSDScaling] = np.empty(0, dtype=np.intp)
+        self._rows = order = np.concatenate(pieces)
+        self._back = inverse_permutation(order)
+        self._is_sorted = bool((order[1:] > order[:-1]).all())
+
+        place, small = self._back[k:] - k, order[k : order.size - cones[LMIScaling].sum()] - k
+        first, second, share = product.legs
+        legs = Legs(place[first[small]], place[second[small]], share[small])
+        rotated, exponential = (place[product.rows_of(kind, 1)[:, 0]] for kind in _MIXED)
+        given, n = structure.G, structure.G.width
+        lengths = np.diff(given.starts)[order]
+        self._entries = ranges(given.starts[order], lengths)
+        starts = np.append(0, np.cumsum(lengths)).astype(np.intc)
+        G, P = _unfilled(Pattern(starts, given.columns[self._entries], n)), _unfilled(structure.P)
+        layout = cones, np.concatenate(exponents), legs, (rotated, exponential)
+        self.form = Form(np.empty(n), P, G, np.empty(order.size), k, *layout, 0.0)
+
+    def fill(self, data: Data) -> Form:
+        """Return the `form`, with a program's numbers."""
+        form = self.form
+        form.c[:], form.P.data[:] = data.c, data.P
+        data.G.take(self._entries, out=form.G.data, mode="clip")
+        data.h.take(self._rows, out=form.h, mode="clip")
+        return form
+
+    def postsolve(self, p: Point) -> Point:
+        """Return a point with ``s`` and ``u`` in the program's order of rows."""
+        return p if self._is_sorted else Point(p.x, p.s[self._back], p.u[self._back], *p[3:])
+
+
+def _unfilled(pattern: Pattern) -> Sparse:
+    parts = np.empty(pattern.columns.size), pattern.columns, pattern.starts
+    return sp.csr_array(parts, shape=(pattern.starts.size - 1, pattern.width))

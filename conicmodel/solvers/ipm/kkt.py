@@ -1,22 +1,23 @@
-"""The quasi-definite matrix at the heart of a Newton step, and its factorisation."""
+"""Where the entries of the KKT matrix are, and how its PSD blocks are eliminated."""
 
 from __future__ import annotations
 
 import numpy as np
+import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, entry_rows
-from conicmodel.solvers.ipm.blocks import EliminatedBlocks
-from conicmodel.solvers.ipm.embedding import Embedding
+from conicmodel.arrays import Floats, Ints, Sparse, entry_rows
+from conicmodel.solvers.ipm.form import Form
 from conicmodel.solvers.ipm.ldl import SparseLDL
 from conicmodel.solvers.ipm.scalings.base import SparseScaling
+from conicmodel.solvers.ipm.scalings.product import ProductScaling
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling, orders_of
-from conicmodel.solvers.ipm.shifts import Shifts
+from conicmodel.solvers.ipm.schur import SchurComplement
 from conicmodel.solvers.memory import require_memory
 
 _BLOCK_COPIES = 60  # vectors and matrices alive at once, in triangles of a PSD block
 
 
-class KKTMatrix:
+class KKTLayout:
     """What is left of the Newton equations once the slacks and the PSD blocks are eliminated.
 
     With ``tau`` held fixed, it is quasi-definite in the kept entries of ``dx`` and ``du``::
@@ -24,56 +25,51 @@ class KKTMatrix:
         [ P + (Schur complement of the LMIs)    -G'                                       ]
         [ -G                                    -H - (that of the matrix variables)       ]
 
-    It is factorised with a small shift of its diagonal.
+    `G` is the pattern of the scaled problem. `centre` is the slack and the multiplier to start at.
 
     Attributes
     ----------
-    blocks : list of EliminatedBlocks
+    blocks : list of BlockLayout
         The families of PSD blocks.
-    shifts : Shifts
-        What is added to the diagonal.
+    signs : ndarray
+        Those of the pivots.
+    parts : (int, int, int)
+        How many sparse entries come from the scalings, from regularisation, and from the data.
     flops : float
         Roughly, the floating-point operations of an iteration that BLAS can share out.
-    spare_solves : int
-        How many further solves are worth making to save a share of a factorisation.
+    memory : int
+        Roughly, the bytes that the factors and the PSD blocks take.
     """
 
-    def __init__(self, embedding: Embedding) -> None:
-        form, self._cones = embedding.form, embedding.cones
+    def __init__(
+        self, form: Form, G: Sparse, cones: ProductScaling, centre: tuple[Floats, Floats]
+    ) -> None:
+        self.kept, self.equalities = form.kept, form.equalities
         self.blocks = [
-            EliminatedBlocks(form, scaling, embedding.vector)
-            for _, scaling in self._cones.families
+            BlockLayout(form, G, scaling, centre)
+            for _, scaling in cones.families
             if isinstance(scaling, PSDScaling)
         ]
-        rows, cols, signs = self._lay_out(embedding)
-        cliques = [
-            family.unknowns.start + clique
-            for family in self.blocks
-            for clique in family.schur.cliques
-        ]
-        self.shifts = Shifts(signs, form.kept[0], form.equalities)
-        self.ldl = SparseLDL(signs, rows, cols, cliques)
+        cliques = [family.first + own for family in self.blocks for own in family.schur.cliques]
+        rows, cols = self._coordinates(form.P, G, cones)
+        self.ldl = SparseLDL(self.signs, rows, cols, cliques)
 
         packed = sum(family.schur.size for family in self.blocks)
+        self.memory = self.ldl.memory + 8 * (packed + _BLOCK_COPIES * (form.h.size - form.kept[1]))
         require_memory(
-            self.ldl.memory + 8 * (packed + _BLOCK_COPIES * (form.h.size - form.kept[1])),
+            self.memory,
             f"Factorising this problem's KKT system ({self.ldl.nnz:,} entries)",
             'Try solver="scs", which needs far less memory; or use smaller PSD blocks, with '
             "fewer constraints on their entries and no quadratic objective in them.",
         )
-        self._packed = np.empty(packed)
         orders = orders_of(np.append(form.cones[LMIScaling], form.cones[PSDScaling]))
         self.flops = self.ldl.flops + 20.0 * float(orders.max(initial=0)) ** 3
-        self.spare_solves = min(int(1 + self.ldl.flops / (50 * self.ldl.nnz + 1)), 4)
 
-    def _lay_out(self, embedding: Embedding) -> tuple[Ints, Ints, Floats]:
-        """Return the coordinates of the sparse entries, and the pivots' signs.
-
-        Those of the scalings come first, then the shifts, and then the ones that never change.
-        """
-        (n, m), P, G = embedding.form.kept, embedding.form.P, embedding.form.G
+    def _coordinates(self, P: Sparse, G: Sparse, cones: ProductScaling) -> tuple[Ints, Ints]:
+        """Set the `signs` and the `parts`, and return the rows and the columns of the entries."""
+        n, m = self.kept
         rows, cols, signs = [], [], np.repeat([1.0, -1.0], [n, m])
-        for span, scaling in self._cones.families:
+        for span, scaling in cones.families:
             if isinstance(scaling, SparseScaling):
                 pattern = scaling.pattern()
                 extra = signs.size + np.arange(pattern.extra_signs.size)
@@ -81,26 +77,52 @@ class KKTMatrix:
                 rows.append(index[pattern.rows])
                 cols.append(index[pattern.cols])
                 signs = np.append(signs, pattern.extra_signs)
-        start, diagonal = sum(map(len, rows)), np.arange(signs.size)
-        self._diagonal = slice(start, start + signs.size)
+        scalings, diagonal = sum(map(len, rows)), np.arange(signs.size)
         P_rows, G_rows = entry_rows(P), entry_rows(G)
         lower, kept = P.indices <= P_rows, (G_rows < m) & (G.indices < n)
         rows += [diagonal, diagonal[n + m :], P_rows[lower], n + G_rows[kept]]
         cols += [diagonal, diagonal[n + m :], P.indices[lower], G.indices[kept]]
-        fixed = signs[n + m :], P.data[lower], -G.data[kept]
-        self._values = np.concatenate([np.empty(self._diagonal.stop), *fixed])
-        return np.concatenate(rows), np.concatenate(cols), signs
+        self.signs, self.parts = signs, (scalings, signs.size, sum(map(len, rows[-3:])))
+        return np.concatenate(rows), np.concatenate(cols)
 
-    def factor(self, ratio: float) -> None:
-        """Factorise at the current scaling, where ``x`` is `ratio` times the size of ``u``."""
-        self.ldl.factor(*self.values(ratio))
 
-    def values(self, ratio: float) -> tuple[Floats, Floats]:
-        """Return the values of the sparse entries and of the cliques."""
-        start = 0
-        for family in self.blocks:
-            packed = self._packed[start : (start := start + family.schur.size)]
-            family.schur.form(family.kernel, family.sign, packed)
-        self._cones.entries(self._values[: self._diagonal.start])
-        self._values[self._diagonal] = self.shifts.diagonal(ratio)
-        return self._values, self._packed
+class BlockLayout:
+    """The LMIs of a problem, or its matrix variables, in the notation of ``kernels/blocks.pxi``.
+
+    Attributes
+    ----------
+    sign : int
+        That of the Schur complement ``C' H C``: 1 for LMIs, and -1 for matrix variables.
+    first : int
+        Where ``w`` starts among the kept unknowns.
+    places : (int, int, int)
+        Where ``Z`` and ``X`` start in a point, and where ``k`` and ``r`` start in their vectors.
+    rows_of_C : tuple of ndarray
+        The support; where each of its rows starts; and each entry's unknown and place in ``G``.
+    """
+
+    def __init__(
+        self, form: Form, G: Sparse, scaling: PSDScaling, centre: tuple[Floats, Floats]
+    ) -> None:
+        self._rows, (n, m) = (rows := form.rows(type(scaling))), form.kept
+        u, s = form.c.size + rows.start, form.c.size + form.h.size + 2 + rows.start
+        G = sp.csr_array((np.arange(G.nnz), G.indices, G.indptr), shape=G.shape)
+        if isinstance(scaling, LMIScaling):
+            self.sign, self.first, self.places, start = 1, 0, (s, u, u), centre[0][rows]
+            C = G[rows, :n]
+        else:
+            self.sign, self.first, self.places, start = -1, n, (u, s, n), centre[1][rows]
+            C = G[:m, n:].T.tocsr()
+        self.kernel = scaling.kernel
+        self.schur = SchurComplement(C, form.cones[type(scaling)], self.kernel)
+        self._is_zero = (np.diff(C.indptr) == 0) & (self._constants(form) == 0) & (start == 0)
+        support = np.flatnonzero(~self._is_zero)
+        parts = support, np.append(C.indptr[support], C.nnz), self.first + C.indices, C.data
+        self.rows_of_C = tuple(part.astype(np.intp) for part in parts)
+
+    def supports(self, form: Form) -> bool:
+        """Tell whether the constants of a problem with the same pattern are on the support."""
+        return not self._constants(form)[self._is_zero].any()
+
+    def _constants(self, form: Form) -> Floats:
+        return form.h[self._rows] if self.sign > 0 else form.c[self.first :]

@@ -17,14 +17,12 @@ from conicmodel.solvers.ipm.kernels.supernodal import Factor
 # Wider supernodes are cut into panels. That spares the upper triangle of a large dense block and
 # bounds both the workspace and the wait for an interrupt.
 PANEL_WIDTH = 256
-_LEAST_ROUNDING, _MOST_ROUNDING = 3e-16, 1e-11  # the error of a pivot, as a share of its updates
-_BROKEN = 1e-9  # a pivot whose sign is wrong by this share is no longer a matter of rounding
 
 
 class SparseLDL:
     """The analysis of a symmetric pattern, and the factors of the latest matrix that has it.
 
-    Construction orders and analyses; the storage of L is taken by the first `factor`.
+    Construction orders and analyses; the storage of L is taken by `allocate` or the first `factor`.
 
     Parameters
     ----------
@@ -44,32 +42,33 @@ class SparseLDL:
     flops : float
         Floating-point operations of one factorisation.
     memory : int
-        Bytes that the first `factor` allocates.
+        Bytes that `allocate` takes.
+    factors : Factor
+        The arithmetic, which does not check its arguments.
     """
 
     def __init__(
         self, signs: ArrayLike, rows: ArrayLike, cols: ArrayLike, cliques: Sequence[ArrayLike] = ()
     ) -> None:
         signs = np.asarray(signs, dtype=float)
-        n, rows, cols, blocks = pattern = Pattern.of(len(signs), rows, cols, cliques)
-        position, first, height, row_lists, twigs = analyse(pattern)
-        self._signs = np.empty(n)
-        self._signs[position] = signs
-        self._factor = Factor(position, *_panels(first, height), row_lists, twigs)
-        self._places = self._factor.locate(rows, cols)
-        self._cliques = _sorted_by(position, blocks)
-        self._packed_size = int(blocks.sizes @ (blocks.sizes + 1)) // 2
+        self._pattern = Pattern.of(len(signs), rows, cols, cliques)
+        self._position, first, height, row_lists, twigs = analyse(self._pattern)
+        self._signs = np.empty(len(signs))
+        self._signs[self._position] = signs
+        self.factors = Factor(self._position, *_panels(first, height), row_lists, twigs)
         self._allocated = self._factored = False
-        self._rounding = _LEAST_ROUNDING
-        self.nnz, self.flops = self._factor.entries, self._factor.flops
-        self.memory = self._factor.memory
+        self.nnz, self.flops = self.factors.entries, self.factors.flops
+        self.memory = self.factors.memory
+
+    def allocate(self) -> None:
+        """Take the storage of L."""
+        if not self._allocated:
+            _, rows, cols, cliques = self._pattern
+            self.factors.allocate(self._signs, rows, cols, _sorted_by(self._position, cliques))
+            self._allocated = True
 
     def factor(self, values: ArrayLike, clique_values: ArrayLike = ()) -> None:
         """Factor a matrix without pivoting.
-
-        A pivot that cancellation has reduced to its own rounding error is raised to a safe multiple
-        of that error, with its expected sign. So dependent rows do not break the factorisation.
-        If errors still cascade, it starts again, and allows for larger ones from then on.
 
         Parameters
         ----------
@@ -78,20 +77,12 @@ class SparseLDL:
         clique_values
             For each clique in turn, its lower triangle by columns, in its own index order.
         """
-        values = _vector(values, len(self._places), "values")
-        clique_values = _vector(clique_values, self._packed_size, "clique_values")
-        if not self._allocated:
-            self._factor.allocate()
-            self._allocated = True
+        sizes = self._pattern.cliques.sizes
+        values = _vector(values, len(self._pattern.rows), "values")
+        clique_values = _vector(clique_values, int(sizes @ (sizes + 1)) // 2, "clique_values")
+        self.allocate()
         self._factored = False
-        while True:
-            self._factor.load(self._places, values)
-            if self._packed_size:
-                self._factor.add_cliques(*self._cliques, clique_values)
-            broken = not self._factor.factor(self._signs, self._rounding) <= _BROKEN
-            if not broken or self._rounding >= _MOST_ROUNDING:
-                break
-            self._rounding *= 10
+        self.factors.factor(values, clique_values)
         self._factored = True
 
     def solve(self, b: NDArray[np.float64], other: NDArray[np.float64] | None = None) -> None:
@@ -105,7 +96,7 @@ class SparseLDL:
             raise ShapeError(f"b has {len(b)} entries, for a matrix of order {len(self._signs)}")
         if other is not None and len(other) != len(b):
             raise ShapeError(f"the right-hand sides have {len(b)} and {len(other)} entries")
-        self._factor.solve(b, other)
+        self.factors.solve(b, b[:0] if other is None else other)
 
 
 def _sorted_by(position: Indices, cliques: Cliques) -> tuple[Offsets, Indices, Indices]:

@@ -13,11 +13,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.arrays import Ints, Mask, entry_rows, inverse_permutation
-from conicmodel.solvers.ipm.form import Form, Point, Undo
+from conicmodel.solvers.ipm.form import Form, Point, Postsolve
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling
 
 
-def choose_matrix_variables(form: Form) -> tuple[Form, Undo]:
+def choose_matrix_variables(form: Form) -> tuple[Form, Postsolve]:
     """Turn into matrix variables the LMIs that are cheaper that way."""
     sizes, start = form.cones[LMIScaling], form.rows(LMIScaling).start
     if not sizes.size:
@@ -59,10 +59,10 @@ def choose_matrix_variables(form: Form) -> tuple[Form, Undo]:
         offset=form.offset + float(form.c @ shift),
     )
 
-    def undo(p: Point) -> Point:
+    def postsolve(p: Point) -> Point:
         return Point(p.x[col_back] + p.tau * shift, p.s[row_back], p.u[row_back], p.tau, p.kappa)
 
-    return result, undo
+    return result, postsolve
 
 
 def _compare(form: Form, block: Ints) -> tuple[Ints, Mask]:

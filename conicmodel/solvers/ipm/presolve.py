@@ -2,37 +2,57 @@
 
 from __future__ import annotations
 
-from functools import reduce
-
-from conicmodel.program import ConicProgram
+from conicmodel.program.data import Data, Structure
 from conicmodel.solvers.ipm.decomposition import decompose
-from conicmodel.solvers.ipm.form import Form, Undo, arrange
+from conicmodel.solvers.ipm.form import Arrangement, Form, Point, Postsolve
 from conicmodel.solvers.ipm.matrix_variables import choose_matrix_variables
 from conicmodel.solvers.ipm.projection import project_out_rank_one
 from conicmodel.solvers.ipm.repeats import drop_repeated_blocks
-from conicmodel.solvers.ipm.substitution import substitute_twins
+from conicmodel.solvers.ipm.substitution import substitute_doubletons
 
 _STEPS = (
-    substitute_twins,
+    substitute_doubletons,
     drop_repeated_blocks,
     decompose,
     choose_matrix_variables,
     project_out_rank_one,
 )
 _RESHAPING = decompose, project_out_rank_one
+_FEW_ZEROS = 1000  # entries that may be carried along as zeros, however few the others are
 
 
-def presolve(program: ConicProgram, reshaping: bool = True) -> tuple[Form, Undo]:
-    """Return the problem and the way back. Unless `reshaping`, the PSD blocks stay whole."""
-    form, undo = arrange(program)
-    undos = [undo]
-    for transform in _STEPS:
-        if reshaping or transform not in _RESHAPING:
-            form, undo = transform(form)
-            undos.append(undo)
-    return form, in_turn(undos)
+class Presolver:
+    """Presolves the programs of one structure.
+
+    If the first of them has nothing to gain, the later ones are only arranged.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure, self._arrangement = structure, Arrangement(structure)
+        self._is_idle = False
+
+    def presolve(self, data: Data, reshaping: bool = True) -> tuple[Form, Postsolve]:
+        """Return the problem and the way back. Unless `reshaping`, the PSD blocks stay whole."""
+        arranged, steps = self._arrangement.fill(data), [self._arrangement.postsolve]
+        if self._is_idle:
+            return arranged, steps[0]
+        form = given = arranged.without_zeros()
+        for transform in _STEPS:
+            if reshaping or transform not in _RESHAPING:
+                form, postsolve = transform(form)
+                steps.append(postsolve)
+        stored = data.G.size + data.P.size
+        self._is_idle = reshaping and form is given
+        self._is_idle &= stored <= 2 * (form.G.nnz + form.P.nnz) + _FEW_ZEROS
+        return (arranged, steps[0]) if self._is_idle else (form, in_turn(*steps))
 
 
-def in_turn(undos: list[Undo]) -> Undo:
+def in_turn(*steps: Postsolve) -> Postsolve:
     """Return the way back through several steps, given in the order in which they were taken."""
-    return lambda point: reduce(lambda point, undo: undo(point), reversed(undos), point)
+
+    def postsolve(point: Point) -> Point:
+        for step in reversed(steps):
+            point = step(point)
+        return point
+
+    return postsolve

@@ -17,14 +17,14 @@ from scipy.sparse.linalg import splu
 from conicmodel.arrays import Floats, Mask, Sparse, entry_rows
 from conicmodel.cones.psd import congruence, smat, svec, triangle
 from conicmodel.program.faces import ROUNDING
-from conicmodel.solvers.ipm.form import Form, Point, Undo
+from conicmodel.solvers.ipm.form import Form, Point, Postsolve
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, orders_of
 
 _DENSE = 10  # entries for each row of the matrix, from which a variable is worth removing
 _YIELD = 1e-10  # a violation of this share of the diagonal is better than the rounding of a huge t
 
 
-def project_out_rank_one(form: Form) -> tuple[Form, Undo]:
+def project_out_rank_one(form: Form) -> tuple[Form, Postsolve]:
     """Restrict an LMI to the complement of a dense ``a`` whose variable occurs nowhere else."""
     sizes, G = form.cones[LMIScaling], form.G
     if not sizes.size or sizes.max() < 2 * _DENSE**2:
@@ -66,7 +66,7 @@ def _can_be_definite(C: Sparse, private: Mask, order: int) -> bool:
 
 def _projected(
     form: Form, block: int, rows: slice, j: int, a: Floats, weight: float
-) -> tuple[Form, Undo]:
+) -> tuple[Form, Postsolve]:
     V, others = _complement(a), np.delete(np.arange(form.c.size), j)
     G, h, size = form.G[:, others], form.h, a.size * (a.size - 1) // 2
     C, constant = G[rows], h[rows]
@@ -80,7 +80,7 @@ def _projected(
     def with_block(v: Floats, new: Floats, stop: int) -> Floats:
         return np.concatenate([v[: rows.start], new, v[stop:]])
 
-    def undo(point: Point) -> Point:
+    def postsolve(point: Point) -> Point:
         S, U = smat(C @ point.x - point.tau * constant), smat(point.u[rows.start : end])
         t, S = _completed(S, smat(point.s[rows.start : end]), V, a)
         s, u = with_block(point.s, svec(S), end), with_block(point.u, svec(V @ (V @ U).T), end)
@@ -88,7 +88,7 @@ def _projected(
 
     G = sp.vstack([G[: rows.start], T @ C, G[rows.stop :]], format="csr").sorted_indices()
     c, P, h = form.c[others], form.P[others][:, others], with_block(h, T @ constant, rows.stop)
-    return replace(form, c=c, P=P, G=G, h=h, cones=cones, reshaped=True, centre=centre), undo
+    return replace(form, c=c, P=P, G=G, h=h, cones=cones, reshaped=True, centre=centre), postsolve
 
 
 def _complement(a: Floats) -> Sparse:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from conicmodel.arrays import Floats, Ints, Sparse, entry_rows, ranges
+from conicmodel.arrays import Ints, Sparse, entry_rows, ranges
+from conicmodel.solvers.ipm.kernels.loop import SchurKernel
 from conicmodel.solvers.ipm.kernels.psd import PSDKernel
-from conicmodel.solvers.ipm.kernels.schur import SchurKernel
 from conicmodel.solvers.ipm.scalings.psd import orders_of
 
 
@@ -19,8 +17,11 @@ class SchurComplement:
     ----------
     C : csr_array
         The blocks' triangles down the rows. A column holds one symmetric matrix for each block.
+        Each entry is not a number of ``C``, but where to find it in those that `kernel` loads.
     sizes : ndarray
         The number of rows of each block.
+    scaling : PSDKernel
+        Their scaling.
 
     Attributes
     ----------
@@ -28,9 +29,11 @@ class SchurComplement:
         Sets of columns, on which the result is a sum of dense matrices.
     size : int
         The number of entries in the cliques' packed triangles.
+    kernel : SchurKernel
+        It writes the cliques' lower triangles, packed by columns.
     """
 
-    def __init__(self, C: Sparse, sizes: Ints) -> None:
+    def __init__(self, C: Sparse, sizes: Ints, scaling: PSDKernel) -> None:
         rows = entry_rows(C)
         block = np.repeat(np.arange(sizes.size), sizes)[rows]
         # One matrix for each block and column that meet; a block's largest matrices come first.
@@ -52,7 +55,8 @@ class SchurComplement:
         place = (rows - (np.cumsum(sizes) - sizes)[block])[entries]
         col = ((np.sqrt(8 * place + 1) - 1) // 2).astype(np.intp)
         row = place - col * (col + 1) // 2
-        self._kernel = SchurKernel(
+        self.kernel = SchurKernel(
+            scaling,
             orders_of(sizes),
             blocks,
             np.append(0, np.cumsum(counts[order])),
@@ -60,13 +64,8 @@ class SchurComplement:
             (diagonal - slot)[number],
             row.astype(np.intc),
             col.astype(np.intc),
-            C.data[entries] * np.where(row == col, 0.5, math.sqrt(0.5)),
+            C.data[entries].astype(np.intp),
         )
-
-    def form(self, scaling: PSDKernel, sign: int, out: Floats) -> None:
-        """Write the cliques' lower triangles, times a sign and packed by columns."""
-        out.fill(0.0)
-        self._kernel.accumulate(scaling.inverse, scaling.partner, sign, out)
 
 
 def _cliques(columns: Ints, blocks: Ints) -> tuple[list[Ints], Ints]:

@@ -12,13 +12,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.arrays import Floats
-from conicmodel.solvers.ipm.form import Form, Point, Undo
+from conicmodel.solvers.ipm.form import Form, Point, Postsolve
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling
 
 _ROUNDING = 4 * np.finfo(float).eps
 
 
-def substitute_twins(form: Form) -> tuple[Form, Undo]:
+def substitute_doubletons(form: Form) -> tuple[Form, Postsolve]:
     """Solve equalities with two variables, one of them in a PSD block, for the other variable."""
     G, (m, n) = form.G, form.G.shape
     lmis = form.rows(LMIScaling)
@@ -52,7 +52,7 @@ def substitute_twins(form: Form) -> tuple[Form, Undo]:
     kept = (np.arange(m) >= form.equalities) | (np.diff(reduced.indptr) > 0) | (h != 0)
     kept[rows] = False
 
-    def undo(point: Point) -> Point:
+    def postsolve(point: Point) -> Point:
         x, s, u = T @ point.x + point.tau * shift, np.zeros(m), np.zeros(m)
         s[kept], u[kept] = point.s, point.u
         u[rows] = (form.P @ x + point.tau * form.c - form.Gt @ u)[gone] / pivots
@@ -62,7 +62,7 @@ def substitute_twins(form: Form) -> tuple[Form, Undo]:
     G_kept = reduced[kept].sorted_indices()
     equalities = int(kept[: form.equalities].sum())
     offset = form.offset + shift @ (form.c + form.P @ shift / 2)
-    return replace(form, c=c, P=P, G=G_kept, h=h[kept], equalities=equalities, offset=offset), undo
+    return replace(form, c=c, P=P, G=G_kept, h=h[kept], equalities=equalities, offset=offset), postsolve
 
 
 def _without_noise(sums: Floats, magnitudes: Floats) -> Floats:

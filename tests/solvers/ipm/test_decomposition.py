@@ -6,9 +6,10 @@ import scipy.sparse as sp
 
 import conicmodel as cm
 from conicmodel.errors import SolverError
-from conicmodel.solvers.ipm import decomposition, solver
+from conicmodel.solvers.ipm import decomposition
 from conicmodel.solvers.ipm.clique_tree import cheap_cliques, completion
-from conicmodel.solvers.ipm.presolve import presolve
+from conicmodel.solvers.ipm.presolve import Presolver
+from tests.support.scalings import presolve
 
 N = 100
 
@@ -31,11 +32,11 @@ def is_decomposed(problem):
 
 @pytest.fixture
 def no_second_try(monkeypatch):
-    def reshaped_only(program, reshaping=True):
+    def reshaped_only(self, data, reshaping=True, presolve=Presolver.presolve):
         assert reshaping
-        return presolve(program)
+        return presolve(self, data)
 
-    monkeypatch.setattr(solver, "presolve", reshaped_only)
+    monkeypatch.setattr(Presolver, "presolve", reshaped_only)
 
 
 SHAPES = ["band", "arrow", "pairs", "random"]
@@ -103,12 +104,12 @@ def test_the_whole_block_is_solved_if_the_cliques_fall_short(monkeypatch):
     assert problem.solve() == pytest.approx(np.linalg.eigvalsh(M)[-1], rel=1e-7)
     assert problem.status == "optimal"
 
-    def refuse_whole_blocks(program, reshaping=True):
+    def refuse_whole_blocks(self, data, reshaping=True, presolve=Presolver.presolve):
         if not reshaping:
             raise SolverError("no memory")
-        return presolve(program)
+        return presolve(self, data)
 
-    monkeypatch.setattr(solver, "presolve", refuse_whole_blocks)
+    monkeypatch.setattr(Presolver, "presolve", refuse_whole_blocks)
     assert problem.solve() == pytest.approx(np.linalg.eigvalsh(M)[-1], rel=1e-4)
     assert problem.status == "optimal_inaccurate"
 

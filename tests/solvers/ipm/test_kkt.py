@@ -6,16 +6,14 @@ from scipy.sparse import csr_array
 from conicmodel import ConicProgram, LorentzCone, NonnegativeCone, PSDCone
 from conicmodel.cones import ExponentialCone
 from conicmodel.cones.psd import smat, svec
-from conicmodel.solvers.ipm.embedding import Embedding
-from conicmodel.solvers.ipm.newton import Directions
-from conicmodel.solvers.ipm.presolve import presolve
 from conicmodel.solvers.ipm.scalings.lorentz import LorentzScaling
 from conicmodel.solvers.ipm.scalings.nonnegative import NonnegativeScaling
+from conicmodel.solvers.ipm.scalings.product import ProductScaling
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling
 from conicmodel.solvers.ipm.schur import SchurComplement
 from conicmodel.solvers.restatements import in_basic_cones
 from tests.support.planted import FAMILIES, planted_optimum
-from tests.support.scalings import Alone
+from tests.support.scalings import Alone, in_own_units, presolve
 
 SCALINGS = [
     (NonnegativeScaling, NonnegativeCone(7)),
@@ -84,7 +82,7 @@ def test_a_sample_of_the_psd_scaling_has_the_entries_of_the_whole(share):
     rng, scaling = np.random.default_rng(0), Alone(PSDScaling(np.array([465, 1, 6, 210])))
     assert scaling.update(*(scaling.identity + 0.05 * rng.uniform(-1, 1, (2, 682))))
     support = np.flatnonzero(du := rng.normal(size=682) * (rng.random(682) < share))
-    sample = scaling.scaling.kernel.sample(support, du[support])
+    scaling.scaling.kernel.sampled(support, du[support], sample := np.empty(support.size))
     np.testing.assert_allclose(sample, scaling.apply(du)[support], atol=1e-13)
 
 
@@ -94,8 +92,11 @@ def test_the_schur_complement_is_the_dense_product(columns):
     scaling = Alone(PSDScaling(sizes))
     assert scaling.update(*(scaling.identity + 0.05 * rng.uniform(-1, 1, (2, 268))))
     C = rng.normal(size=(268, columns)) * (rng.random((268, columns)) < rng.random(columns) ** 3)
-    schur, found = SchurComplement(csr_array(C), sizes), np.zeros((columns, columns))
-    schur.form(scaling.scaling.kernel, -1, packed := np.empty(schur.size))
+    entries, found = csr_array(C), np.zeros((columns, columns))
+    places = csr_array((np.arange(entries.nnz), entries.indices, entries.indptr), shape=C.shape)
+    schur = SchurComplement(places, sizes, scaling.scaling.kernel)
+    schur.kernel.load(entries.data)
+    schur.kernel.form(-1, packed := np.empty(schur.size))
     for clique in schur.cliques:
         j, i = np.triu_indices(clique.size)
         found[clique[i], clique[j]] += packed[: i.size] * np.where(i == j, 0.5, 1)
@@ -105,8 +106,8 @@ def test_the_schur_complement_is_the_dense_product(columns):
 
 def test_a_point_is_refused_if_one_cone_is_far_below_the_mean_product():
     program = ConicProgram(np.ones(3), np.eye(3), np.zeros(3), [ExponentialCone()])
-    embedding = Embedding(form := presolve(program)[0])
-    start = embedding.vector
+    method = in_own_units(form := presolve(program)[0])
+    embedding, start = method.embedding, method.point.copy()
     for share, accepted in ((0.3, True), (1e-4, False)):
         form.split(vector := start.copy()).u[:] *= share
         assert embedding.move_to(vector) == accepted
@@ -120,23 +121,24 @@ def test_the_psd_scaling_is_the_hkm_operator():
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_newton_direction_matches_a_dense_solve_of_the_full_system(family, monkeypatch):
-    for name in ("_ACCURACY", "_PSD_ACCURACY"):
-        monkeypatch.setattr(f"conicmodel.solvers.ipm.newton.{name}", 1e-15)
+def test_the_newton_direction_matches_a_dense_solve_of_the_full_system(family):
     rng = np.random.default_rng(1)
     form, _ = presolve(in_basic_cones(planted_optimum(FAMILIES[family], 0)[0])[0])
-    embedding, (m, n) = Embedding(form), form.G.shape
-    x, s, u, _, _ = form.split(vector := embedding.vector.copy())
-    newton, own, tau, kappa = Directions(embedding), form.rows(PSDScaling), 0.7, 1.2
-    s[:], u[:] = embedding.cones.identity(), embedding.cones.identity()
+    method = in_own_units(form)
+    form, cones, (m, n) = method.scaled_form(), ProductScaling(form), form.G.shape
+    x, s, u, _, _ = form.split(vector := method.point.copy())
+    newton, own, tau, kappa = method.directions, form.rows(PSDScaling), 0.7, 1.2
+    s[:], u[:], newton.accuracy_share = cones.identity, cones.identity, 1e-15
     s[form.equalities :] += 0.04 * rng.uniform(-1, 1, m - form.equalities)
     u += 0.04 * rng.uniform(-1, 1, m)
     x[:], vector[n + m : n + m + 2] = np.r_[rng.normal(size=form.kept[0]), s[own]], (tau, kappa)
-    assert embedding.move_to(vector)
+    assert method.embedding.move_to(vector)
+    assert cones.kernel.update(vector)
     newton.linearise()
-    found = newton.predictor()
+    newton.predict()
+    found = np.array(newton.predictor)
 
-    scalings = (Alone(scaling).matrix() for _, scaling in embedding.cones.families)
+    scalings = (Alone(scaling).matrix() for _, scaling in cones.families)
     H = block_diag(np.zeros((form.equalities,) * 2), *scalings)
     on_s, on_u, q, lmis = np.eye(m), H, -s, form.rows(LMIScaling)
     on_s[lmis], on_u[lmis], q[lmis] = on_u[lmis], on_s[lmis].copy(), -u[lmis]

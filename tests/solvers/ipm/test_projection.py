@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import null_space
 
 import conicmodel as cm
-from conicmodel.solvers.ipm.presolve import presolve
+from tests.support.scalings import presolve
 
 N = 30
 

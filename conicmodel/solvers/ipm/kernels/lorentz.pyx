@@ -75,7 +75,7 @@ cdef class LorentzKernel(Kernel):
         self.eta, self.s_norm, self.u_norm = np.empty((3, self.count))
         self.weights = np.ones(self.count)
 
-    cdef double update(self, const double* s, const double* u) noexcept:
+    cdef double update(self, const double* s, const double* u) noexcept nogil:
         cdef Py_ssize_t k, i, at, n
         cdef double a, b, gamma, on_s, on_u, scale
         self.s, self.u = s, u
@@ -97,7 +97,7 @@ cdef class LorentzKernel(Kernel):
             self.w[at] = sqrt(1 + tail_dot(&self.w[at], &self.w[at], n))
         return INFINITY
 
-    cdef void align(self, double* s, double* u) noexcept:
+    cdef void align(self, double* s, double* u, const double* s0, const double* u0) noexcept nogil:
         """Raise u into the cone, and turn s to its mirror image."""
         cdef Py_ssize_t k, i, at, n
         cdef double ratio
@@ -109,7 +109,7 @@ cdef class LorentzKernel(Kernel):
             for i in range(at + 1, at + n):
                 s[i] = -ratio * u[i]
 
-    cdef int follow(self, const double* du, double* ds) except -1:
+    cdef int follow(self, const double* du, double* ds) except -1 nogil:
         cdef Py_ssize_t k, i, at, n
         cdef double twice, square
         for k in range(self.count):
@@ -121,7 +121,7 @@ cdef class LorentzKernel(Kernel):
                 ds[i] -= square * (twice * self.w[i] + du[i])
         return 0
 
-    cdef int corrector(self, double mu, const double* ds, const double* du, double* q) except -1:
+    cdef int corrector(self, double mu, const double* ds, const double* du, double* q) except -1 nogil:
         """Set q = W r - s, where r solves lam o r = mu e - (inv(W) ds) o (W du)."""
         cdef Py_ssize_t k, i, at, n
         cdef double *r = &self.work[0]
@@ -138,7 +138,7 @@ cdef class LorentzKernel(Kernel):
 
     cdef void recentring(
         self, double low, double high, double step, const double* ds, const double* du, double* q
-    ) noexcept:
+    ) noexcept nogil:
         """A cone's products are the two eigenvalues of the Jordan product of its scaled pair."""
         cdef Py_ssize_t k, i, at, n
         cdef double radius, upper, lower, weight
@@ -170,7 +170,7 @@ cdef class LorentzKernel(Kernel):
             r[i] = (r[i] - r[0] * lam[i]) / lam[0]
         boost(&self.w[at], 1, self.eta[k], r, out, n)
 
-    cdef double max_step(self, const double* ds, const double* du, double limit) noexcept:
+    cdef double max_step(self, const double* ds, const double* du, double limit) noexcept nogil:
         cdef Py_ssize_t k, at, n
         cdef double inverse = 1 / limit
         for k in range(self.count):
@@ -182,7 +182,7 @@ cdef class LorentzKernel(Kernel):
             )
         return 1 / inverse
 
-    cdef double* entries(self, double* out) noexcept:
+    cdef double* entries(self, double* out) noexcept nogil:
         cdef Py_ssize_t k, at, n
         for k in range(self.count):
             at, n = self.starts[k], self.starts[k + 1] - self.starts[k]
@@ -195,7 +195,7 @@ cdef class LorentzKernel(Kernel):
         return out
 
 
-cdef inline double* dense_entries(const double* w, double eta, Py_ssize_t n, double* out) noexcept:
+cdef inline double* dense_entries(const double* w, double eta, Py_ssize_t n, double* out) noexcept nogil:
     """Write the lower triangle of -H by rows."""
     cdef Py_ssize_t i, j
     for i in range(n):
@@ -206,7 +206,7 @@ cdef inline double* dense_entries(const double* w, double eta, Py_ssize_t n, dou
     return out
 
 
-cdef double* low_rank_entries(const double* w, double eta, Py_ssize_t n, double* out) noexcept:
+cdef double* low_rank_entries(const double* w, double eta, Py_ssize_t n, double* out) noexcept nogil:
     """Write, for each row, its diagonal and its entries in the two extra rows."""
     # As w0^2 - r^2 = 1, the eigenvalues differ from 1 by 2r(w0 + r) and -2r / (w0 + r).
     cdef double r = sqrt(tail_dot(w, w, n)), along

@@ -20,7 +20,7 @@ cdef class NonnegativeKernel(Kernel):
         self.size, self.weights = size, np.ones(size)
         self.over_s, self.over_u = np.empty(size), np.empty(size)
 
-    cdef double update(self, const double* s, const double* u) noexcept:
+    cdef double update(self, const double* s, const double* u) noexcept nogil:
         cdef Py_ssize_t i
         self.s, self.u = s, u
         for i in range(self.size):
@@ -30,13 +30,13 @@ cdef class NonnegativeKernel(Kernel):
             self.over_s[i], self.over_u[i] = 1 / s[i], 1 / u[i]
         return INFINITY
 
-    cdef int follow(self, const double* du, double* ds) except -1:
+    cdef int follow(self, const double* du, double* ds) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.size):
             ds[i] -= self.s[i] * self.over_u[i] * du[i]
         return 0
 
-    cdef int corrector(self, double mu, const double* ds, const double* du, double* q) except -1:
+    cdef int corrector(self, double mu, const double* ds, const double* du, double* q) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.size):
             q[i] = (mu * self.weights[i] - ds[i] * du[i]) * self.over_u[i] - self.s[i]
@@ -44,7 +44,7 @@ cdef class NonnegativeKernel(Kernel):
 
     cdef void recentring(
         self, double low, double high, double step, const double* ds, const double* du, double* q
-    ) noexcept:
+    ) noexcept nogil:
         cdef Py_ssize_t i
         cdef double product, weight
         for i in range(self.size):
@@ -52,14 +52,14 @@ cdef class NonnegativeKernel(Kernel):
             weight = self.weights[i]
             q[i] = towards(product, low * weight, high * weight) * self.over_u[i]
 
-    cdef double max_step(self, const double* ds, const double* du, double limit) noexcept:
+    cdef double max_step(self, const double* ds, const double* du, double limit) noexcept nogil:
         cdef Py_ssize_t i
         cdef double primal = -1 / limit, dual = primal
         for i in range(self.size):
             primal, dual = min(primal, ds[i] * self.over_s[i]), min(dual, du[i] * self.over_u[i])
         return -1 / min(primal, dual)
 
-    cdef double* entries(self, double* out) noexcept:
+    cdef double* entries(self, double* out) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.size):
             out[i] = -self.s[i] * self.over_u[i]

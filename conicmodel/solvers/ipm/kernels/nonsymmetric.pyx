@@ -236,7 +236,7 @@ cdef class NonsymmetricKernel(Kernel):
         self.cones = <State*> &self.storage[0]
         self.weights = np.ones(alpha.shape[0])
 
-    cdef double update(self, const double* s, const double* u) noexcept:
+    cdef double update(self, const double* s, const double* u) noexcept nogil:
         """A cone's centrality is 3 / (-F'(s) . shadow)."""
         cdef Py_ssize_t k
         cdef double alpha, centrality, least = INFINITY
@@ -249,7 +249,7 @@ cdef class NonsymmetricKernel(Kernel):
             least = min(least, centrality / self.weights[k])
         return least
 
-    cdef void align(self, double* s, double* u) noexcept:
+    cdef void align(self, double* s, double* u, const double* s0, const double* u0) noexcept nogil:
         """Push u into the dual cone, and turn s to its shadow."""
         cdef Py_ssize_t k
         cdef double alpha, push, depth
@@ -267,7 +267,7 @@ cdef class NonsymmetricKernel(Kernel):
             store(times(push, shadow), &s[3 * k], alpha)
             store(multiplier, &u[3 * k], alpha)
 
-    cdef int follow(self, const double* du, double* ds) except -1:
+    cdef int follow(self, const double* du, double* ds) except -1 nogil:
         cdef Py_ssize_t k
         cdef Vector given, image
         cdef Vector* W
@@ -278,7 +278,7 @@ cdef class NonsymmetricKernel(Kernel):
             store(plus(load(&ds[3 * k], self.alpha[k]), -1, image), &ds[3 * k], self.alpha[k])
         return 0
 
-    cdef double* entries(self, double* out) noexcept:
+    cdef double* entries(self, double* out) noexcept nogil:
         """Write each lower triangle by rows."""
         cdef Py_ssize_t k
         cdef int i, j
@@ -292,7 +292,7 @@ cdef class NonsymmetricKernel(Kernel):
                 out += i + 1
         return out
 
-    cdef int corrector(self, double mu, const double* ds, const double* du, double* out) except -1:
+    cdef int corrector(self, double mu, const double* ds, const double* du, double* out) except -1 nogil:
         """Set q = mu shadow - s + H F'''[ds, inv(F'') du] / 2."""
         cdef Py_ssize_t k
         cdef int i
@@ -312,7 +312,7 @@ cdef class NonsymmetricKernel(Kernel):
             store(q, &out[3 * k], f.alpha)
         return 0
 
-    cdef double max_step(self, const double* ds, const double* du, double limit) noexcept:
+    cdef double max_step(self, const double* ds, const double* du, double limit) noexcept nogil:
         """Bisect, to a thousandth."""
         cdef Py_ssize_t k
         cdef int i

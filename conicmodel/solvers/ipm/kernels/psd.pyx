@@ -8,20 +8,21 @@ scaled triangles; matrices are full, by columns, and end to end.
 
 import numpy as np
 
-from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, M_SQRT1_2, fabs, sin
+from libc.math cimport INFINITY, M_SQRT1_2, fabs, sin, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv, dnrm2, dscal, dsymv, dtrsv
-from scipy.linalg.cython_lapack cimport dpotrf, dpotri, dstev, dsyev, dsygst
+from scipy.linalg.cython_lapack cimport dpotrf, dpotri, dstev, dsyev, dsyevd, dsygst
 
-from conicmodel.solvers.ipm.kernels.scaling cimport Kernel
+from conicmodel.solvers.ipm.kernels.scaling cimport Kernel, check_signals
 
 cdef enum:
     SPARSE_SHARE = 8  # a matrix with under 1/8 of its entries is taken entry by entry
     LANCZOS_ORDER = 40  # from this order on, a step length comes from Lanczos iteration
     LANCZOS_STEPS = 36
+    LARGE_ORDER = 500  # from this order on, a product of matrices is worth interrupting
 
 cdef double LANCZOS_ACCURACY = 2e-3
+cdef double LEAST_PRODUCT = 1e-12  # of an aligned pair, at which its Schur complement still factors
 cdef double ONE = 1, ZERO = 0, MINUS_ONE = -1
 cdef int UNIT = 1
 
@@ -161,7 +162,9 @@ cdef class PSDKernel(Kernel):
     cdef const double* z
     cdef const double* x
     cdef readonly double[::1] inverse, partner
-    cdef double[::1] z_factor, x_factor, first, second, third
+    cdef double[::1] z_factor, x_factor, first, second, third, eigenvalues, room
+    cdef int[::1] integer_room
+    cdef bint is_large
 
     def __init__(self, const Py_ssize_t[::1] orders):
         n = np.asarray(orders)
@@ -170,51 +173,91 @@ cdef class PSDKernel(Kernel):
         self.offsets = np.cumsum(n * n) - n * n
         self.inverse, self.partner, self.z_factor, self.x_factor = np.zeros((4, (n * n).sum()))
         self.first, self.second, self.third = np.zeros((3, n.max() ** 2))
+        self.eigenvalues, self.room = np.empty(n.max()), np.empty(2 * (n.max() + 2) ** 2)
+        self.integer_room, self.is_large = np.empty(5 * n.max() + 3, np.intc), n.max() >= LARGE_ORDER
 
-    cdef double update(self, const double* x, const double* z) noexcept:
+    cdef double update(self, const double* x, const double* z) noexcept nogil:
         cdef Py_ssize_t k, at, bytes_
         cdef int n, info
         self.z, self.x = z, x
-        with nogil:
-            for k in range(self.orders.shape[0]):
-                n, at = self.orders[k], self.offsets[k]
-                bytes_ = self.orders[k] * n * sizeof(double)
-                unpack(&z[self.starts[k]], &self.z_factor[at], n)
-                unpack(&x[self.starts[k]], &self.partner[at], n)
-                memcpy(&self.x_factor[at], &self.partner[at], bytes_)
-                if not (cholesky(&self.z_factor[at], n) and cholesky(&self.x_factor[at], n)):
-                    return 0
-                memcpy(&self.inverse[at], &self.z_factor[at], bytes_)
-                dpotri("U", &n, &self.inverse[at], &n, &info)
-                mirror(&self.inverse[at], n)
-                mirror(&self.partner[at], n)
+        for k in range(self.orders.shape[0]):
+            n, at = self.orders[k], self.offsets[k]
+            bytes_ = self.orders[k] * n * sizeof(double)
+            unpack(&z[self.starts[k]], &self.z_factor[at], n)
+            unpack(&x[self.starts[k]], &self.partner[at], n)
+            memcpy(&self.x_factor[at], &self.partner[at], bytes_)
+            if not (cholesky(&self.z_factor[at], n) and cholesky(&self.x_factor[at], n)):
+                return 0
+            memcpy(&self.inverse[at], &self.z_factor[at], bytes_)
+            dpotri("U", &n, &self.inverse[at], &n, &info)
+            mirror(&self.inverse[at], n)
+            mirror(&self.partner[at], n)
         return INFINITY
 
-    cdef int follow(self, const double* dz, double* dx) except -1:
+    cdef void align(self, double* x, double* z, const double* x0, const double* z0) noexcept nogil:
+        cdef Py_ssize_t k, at
+        cdef int size
+        cdef double x_unit, z_unit
+        for k in range(self.orders.shape[0]):
+            at, size = self.starts[k], self.starts[k + 1] - self.starts[k]
+            x_unit, z_unit = dnrm2(&size, <double*> &x0[at], &UNIT), dnrm2(&size, <double*> &z0[at], &UNIT)
+            self.align_block(&x[at], x_unit, &z[at], z_unit, self.orders[k])
+
+    cdef void align_block(self, double* x, double x_unit, double* z, double z_unit, int n) noexcept nogil:
+        """Replace two matrices by those with the same difference whose product is a multiple of I."""
+        cdef int i, info, size = n * (n + 1) // 2
+        cdef int room = self.room.shape[0], integers = self.integer_room.shape[0]
+        cdef double product = fabs(ddot(&size, x, &UNIT, z, &UNIT)) / (x_unit * z_unit * n), large
+        cdef double *values = &self.eigenvalues[0]
+        product = max(product, LEAST_PRODUCT)
+        for i in range(size):
+            x[i] = x[i] / x_unit - z[i] / z_unit
+        unpack(x, &self.first[0], n)
+        dsyevd(
+            "V", "U", &n, &self.first[0], &n, values,
+            &self.room[0], &room, &self.integer_room[0], &integers, &info,
+        )
+        for i in range(n):
+            large = (fabs(values[i]) + sqrt(values[i] * values[i] + 4 * product)) / 2
+            values[i] = x_unit * (large if values[i] > 0 else product / large)
+        self.compose(x, n)
+        for i in range(n):
+            values[i] = x_unit * z_unit * product / values[i]
+        self.compose(z, n)
+
+    cdef void compose(self, double* v, int n) noexcept nogil:
+        """Set v to the matrix that has the `eigenvalues`, and the eigenvectors in `first`."""
+        cdef Py_ssize_t i, j
+        cdef double *Q = &self.first[0]
+        cdef double *scaled = &self.second[0]
+        for j in range(n):
+            for i in range(n):
+                scaled[i + j * n] = -self.eigenvalues[j] * Q[i + j * n]
+        dgemm("N", "T", &n, &n, &n, &ONE, scaled, &n, Q, &n, &ZERO, &self.third[0], &n)
+        memset(v, 0, <Py_ssize_t> n * (n + 1) // 2 * sizeof(double))
+        subtract_packed(&self.third[0], v, n)
+
+    cdef int follow(self, const double* dz, double* dx) except -1 nogil:
         cdef Py_ssize_t k, at
         cdef int n
         cdef double *first = &self.first[0]
         cdef double *second = &self.second[0]
-        with nogil:
-            for k in range(self.orders.shape[0]):
-                n, at = self.orders[k], self.offsets[k]
-                times_packed(&self.inverse[at], &dz[self.starts[k]], first, second, n)
-                multiply(first, &self.partner[at], second, n)
-                subtract_packed(second, &dx[self.starts[k]], n)
-        return PyErr_CheckSignals()
+        for k in range(self.orders.shape[0]):
+            n, at = self.orders[k], self.offsets[k]
+            times_packed(&self.inverse[at], &dz[self.starts[k]], first, second, n)
+            multiply(first, &self.partner[at], second, n)
+            subtract_packed(second, &dx[self.starts[k]], n)
+        return check_signals() if self.is_large else 0
 
-    def sample(self, const Py_ssize_t[::1] support, const double[::1] values):
-        """Return the entries of H dz on an ascending support, for a dz that is zero elsewhere."""
-        result = np.empty(support.shape[0])
-        cdef double[::1] out = result
+    cdef void sample(
+        self, const Py_ssize_t[::1] support, const double[::1] dz, double[::1] out
+    ) noexcept nogil:
         cdef Py_ssize_t k, begin = 0, end = 0
-        with nogil:
-            for k in range(self.orders.shape[0]):
-                while end < support.shape[0] and support[end] < self.starts[k + 1]:
-                    end += 1
-                self.sample_block(k, &support[begin], &values[begin], &out[begin], end - begin)
-                begin = end
-        return result
+        for k in range(self.orders.shape[0]):
+            while end < support.shape[0] and support[end] < self.starts[k + 1]:
+                end += 1
+            self.sample_block(k, &support[begin], &dz[begin], &out[begin], end - begin)
+            begin = end
 
     cdef void sample_block(
         self, Py_ssize_t k, const Py_ssize_t* support, const double* values, double* out,
@@ -246,34 +289,32 @@ cdef class PSDKernel(Kernel):
                 both += ddot(&n, T + j * n, &UNIT, X + i * n, &UNIT)
             out[e] = both * (M_SQRT1_2 if i < j else 0.5)
 
-    cdef int corrector(self, double mu, const double* dx, const double* dz, double* q) except -1:
+    cdef int corrector(self, double mu, const double* dx, const double* dz, double* q) except -1 nogil:
         """Set q = sym(inv(Z) (mu I - dZ dX)) - X."""
         cdef Py_ssize_t k, i, at, start
         cdef int n
         cdef double *first = &self.first[0]
         cdef double *second = &self.second[0]
         cdef double *product = &self.third[0]
-        with nogil:
-            for k in range(self.orders.shape[0]):
-                n, at, start = self.orders[k], self.offsets[k], self.starts[k]
-                times_packed(&self.inverse[at], &dz[start], first, second, n)
-                times_packed(first, &dx[start], product, second, n)
-                for i in range(self.orders[k] * n):
-                    product[i] -= mu * self.weights[k] * self.inverse[at + i]
-                for i in range(start, self.starts[k + 1]):
-                    q[i] = -self.x[i]
-                subtract_packed(product, &q[start], n)
-        return PyErr_CheckSignals()
+        for k in range(self.orders.shape[0]):
+            n, at, start = self.orders[k], self.offsets[k], self.starts[k]
+            times_packed(&self.inverse[at], &dz[start], first, second, n)
+            times_packed(first, &dx[start], product, second, n)
+            for i in range(self.orders[k] * n):
+                product[i] -= mu * self.weights[k] * self.inverse[at + i]
+            for i in range(start, self.starts[k + 1]):
+                q[i] = -self.x[i]
+            subtract_packed(product, &q[start], n)
+        return check_signals() if self.is_large else 0
 
-    cdef double max_step(self, const double* dx, const double* dz, double limit) noexcept:
+    cdef double max_step(self, const double* dx, const double* dz, double limit) noexcept nogil:
         """For a large block, the step is an estimate."""
         cdef Py_ssize_t k, at, start
         cdef int n
-        with nogil:
-            for k in range(self.orders.shape[0]):
-                n, at, start = self.orders[k], self.offsets[k], self.starts[k]
-                limit = self.shorten(&self.z[start], &self.z_factor[at], &dz[start], n, limit)
-                limit = self.shorten(&self.x[start], &self.x_factor[at], &dx[start], n, limit)
+        for k in range(self.orders.shape[0]):
+            n, at, start = self.orders[k], self.offsets[k], self.starts[k]
+            limit = self.shorten(&self.z[start], &self.z_factor[at], &dz[start], n, limit)
+            limit = self.shorten(&self.x[start], &self.x_factor[at], &dx[start], n, limit)
         return limit
 
     cdef double shorten(

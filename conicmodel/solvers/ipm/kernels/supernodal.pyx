@@ -8,7 +8,6 @@ then factored. Indices count in elimination order. The first panels are *twigs*,
 with one row below the diagonal, as bounds and slacks give; they have loops of their own.
 """
 
-from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.stdint cimport int64_t
 from libc.string cimport memset
@@ -24,6 +23,7 @@ from conicmodel.solvers.ipm.kernels.dense cimport (
     finish_column,
     subtract_outer,
 )
+from conicmodel.solvers.ipm.kernels.scaling cimport check_signals
 from conicmodel.solvers.ipm.kernels.substitution cimport (
     Entry,
     Pair,
@@ -39,20 +39,8 @@ cdef enum:
     SMALL_UPDATE = 400  # multiplications under which plain loops beat a call of dgemm
     WORK_BETWEEN_SIGNALS = 200_000_000  # multiplications
 
-
-cdef struct Panel:
-    int64_t values  # where its block starts in the storage of L
-    int64_t rows  # where its list of rows starts
-    int first  # column
-    int width
-    int height
-    int updates  # how many it receives
-
-
-cdef struct Update:
-    int source  # panel
-    int offset  # the first of the source's rows that is a column of the target
-    int count  # how many of them are
+cdef double LEAST_ROUNDING = 3e-16, MOST_ROUNDING = 1e-11
+cdef double BROKEN = 1e-9  # a pivot whose sign is wrong by this share is no longer a matter of rounding
 
 
 cdef void* allocated(size_t size) except NULL:
@@ -77,17 +65,6 @@ cdef inline int bisect(const int* rows, int low, int high, int row) noexcept nog
 @cython.final
 cdef class Factor:
     """The factors L and D on a given layout of panels. Call `allocate` before anything else."""
-
-    cdef Panel* panels
-    cdef const int[::1] position, rows
-    cdef int[::1] owner  # the panel of each column
-    cdef Update* updates  # sorted by target
-    cdef int[::1] local  # the place of each row in the panel being updated
-    cdef double[::1] storage, d, product, scaled, unknowns
-    cdef int n, twigs, count
-    cdef int64_t stored, update_count, largest, widest
-    cdef readonly int64_t entries  # of the lower triangle of L
-    cdef readonly double flops
 
     def __init__(
         self,
@@ -127,11 +104,18 @@ cdef class Factor:
     @property
     def memory(self):
         """The bytes that `allocate` takes."""
-        numbers = self.stored + 3 * self.n + self.largest + self.widest * self.widest
+        numbers = self.stored + 4 * self.n + self.largest + self.widest * self.widest
         return numbers * sizeof(double) + self.update_count * sizeof(Update) + self.n * sizeof(int)
 
-    def allocate(self):
-        """Take the memory for L and the workspace, and list the updates."""
+    def allocate(self, signs, rows, cols, cliques):
+        """Take the memory for L and the workspace, for matrices of a pattern.
+
+        `signs` are those of the pivots, in their order. The cliques are given by their starts,
+        their members in ascending order, and the ranks of those in their packed triangles.
+        """
+        self.signs, self.places = signs, self.locate(rows, cols)
+        self.clique_starts, self.members, self.ranks = cliques
+        self.rounding, self.traffic = LEAST_ROUNDING, np.empty(self.n)
         self.storage = np.empty(self.stored)
         self.d, self.unknowns = np.empty(self.n), np.empty(2 * self.n)
         self.product = np.empty(self.largest)
@@ -191,28 +175,15 @@ cdef class Factor:
                     places[k] += bisect(&self.rows[panel.rows], panel.width, panel.height, i)
         return np.asarray(places)
 
-    def load(self, const int64_t[::1] places, const double[::1] values):
-        """Start a new matrix from its sparse entries."""
-        cdef int64_t k
-        with nogil:
-            memset(&self.storage[0], 0, self.stored * sizeof(double))
-            for k in range(places.shape[0]):
-                self.storage[places[k]] += values[k]
-
-    def add_cliques(
-        self,
-        const int64_t[::1] starts,
-        const int[::1] members,
-        const int[::1] ranks,
-        const double[::1] values,
-    ):
-        """Add packed triangles. Members ascend; `ranks` are their indices in the triangle."""
-        cdef int64_t c, size, offset = 0
-        with nogil:
-            for c in range(starts.shape[0] - 1):
-                size = starts[c + 1] - starts[c]
-                self.add_clique(size, &members[starts[c]], &ranks[starts[c]], &values[offset])
-                offset += size * (size + 1) // 2
+    cdef void load(self, const double[::1] values, const double* packed) noexcept nogil:
+        cdef int64_t k, size, start
+        memset(&self.storage[0], 0, self.stored * sizeof(double))
+        for k in range(self.places.shape[0]):
+            self.storage[self.places[k]] += values[k]
+        for k in range(self.clique_starts.shape[0] - 1):
+            start, size = self.clique_starts[k], self.clique_starts[k + 1] - self.clique_starts[k]
+            self.add_clique(size, &self.members[start], &self.ranks[start], packed)
+            packed += size * (size + 1) // 2
 
     cdef void add_clique(
         self, int size, const int* members, const int* ranks, const double* packed
@@ -239,29 +210,43 @@ cdef class Factor:
 
     # Factorisation
 
-    def factor(self, const double[::1] signs, double rounding):
-        """Factor the loaded matrix in place, and return `Pivots.worst`. `signs` is in its order."""
-        cdef double[::1] traffic = np.zeros(self.n)
-        cdef Pivots pivots = Pivots(&self.d[0], &signs[0], &traffic[0], NULL, rounding, 0)
+    cpdef int factor(self, const double[::1] values, const double[::1] packed) except -1 nogil:
+        """Factor the matrix that has some sparse entries and packed cliques, without pivoting.
+
+        A pivot that cancellation has reduced to its own rounding error is raised to a safe multiple
+        of that error, with its expected sign. So dependent rows do not break the factorisation.
+        If errors still cascade, it starts again, and allows for larger ones until `reset`.
+        """
+        cdef Pivots pivots
+        while True:
+            self.load(values, &packed[0])
+            memset(&self.traffic[0], 0, self.n * sizeof(double))
+            pivots = Pivots(&self.d[0], &self.signs[0], &self.traffic[0], NULL, self.rounding, 0)
+            self.eliminate(&pivots)
+            if pivots.worst <= BROKEN or self.rounding >= MOST_ROUNDING:
+                return 0
+            self.rounding *= 10
+
+    cpdef void reset(self) noexcept nogil:
+        self.rounding = LEAST_ROUNDING
+
+    cdef int eliminate(self, Pivots* pivots) except -1 nogil:
         cdef Update* update = self.updates
         cdef Panel* panel
         cdef int64_t work = 0
         cdef int p, _
-        with nogil:
-            self.factor_twigs(&pivots)
-            for p in range(self.twigs, self.count):
-                panel = &self.panels[p]
-                if panel.updates:
-                    self.index_rows(panel)
-                for _ in range(panel.updates):
-                    work += self.apply(update, panel)
-                    update += 1
-                    if work > WORK_BETWEEN_SIGNALS:
-                        work = 0
-                        with gil:
-                            PyErr_CheckSignals()
-                self.factor_panel(panel, &pivots)
-        return pivots.worst
+        self.factor_twigs(pivots)
+        for p in range(self.twigs, self.count):
+            panel = &self.panels[p]
+            if panel.updates:
+                self.index_rows(panel)
+            for _ in range(panel.updates):
+                work += self.apply(update, panel)
+                update += 1
+                if work > WORK_BETWEEN_SIGNALS:
+                    work = check_signals()
+            self.factor_panel(panel, pivots)
+        return 0
 
     cdef void factor_twigs(self, Pivots* pivots) noexcept nogil:
         cdef double* l = &self.storage[0]
@@ -315,25 +300,24 @@ cdef class Factor:
 
     # Solves
 
-    def solve(self, double[::1] b, double[::1] other=None):
-        """Overwrite one or two right sides with their solutions; missing last entries are zero."""
+    cpdef void solve(self, double[::1] b, double[::1] other) noexcept nogil:
+        """Overwrite b, and `other` unless it is empty, with solutions; missing entries are zero."""
         cdef double* x = &self.unknowns[0]
         cdef Pair* pairs = <Pair*> x
         cdef const int* position = &self.position[0]
         cdef Py_ssize_t j, given = b.shape[0]
-        with nogil:
-            if other is None:
-                for j in range(self.n):
-                    x[position[j]] = b[j] if j < given else 0
-                substitute(self, x)
-                for j in range(given):
-                    b[j] = x[position[j]]
-            else:
-                for j in range(self.n):
-                    pairs[position[j]] = Pair(b[j], other[j]) if j < given else Pair(0, 0)
-                substitute(self, pairs)
-                for j in range(given):
-                    b[j], other[j] = pairs[position[j]].a, pairs[position[j]].b
+        if not other.shape[0]:
+            for j in range(self.n):
+                x[position[j]] = b[j] if j < given else 0
+            substitute(self, x)
+            for j in range(given):
+                b[j] = x[position[j]]
+        else:
+            for j in range(self.n):
+                pairs[position[j]] = Pair(b[j], other[j]) if j < given else Pair(0, 0)
+            substitute(self, pairs)
+            for j in range(given):
+                b[j], other[j] = pairs[position[j]].a, pairs[position[j]].b
 
 
 cdef void substitute(Factor L, Entry* x) noexcept nogil:

@@ -6,14 +6,16 @@ import numpy as np
 
 from conicmodel.arrays import Floats
 from conicmodel.solvers.ipm.form import Form
+from conicmodel.solvers.ipm.kernels.loop import Product
 from conicmodel.solvers.ipm.kernels.nonnegative import NonnegativeKernel
-from conicmodel.solvers.ipm.kernels.scaling import Part, Product
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling
 
-_KAPPA_SHARE = 0.1  # of the cones' degree
+# On the central path, tau * kappa is this share of all the other products. A ray proves as much as
+# its kappa. As one barrier term among thousands, it would end as small as a rounding error.
+_KAPPA_SHARE = 0.1
 
 
-class ProductScaling(Product):
+class ProductScaling:
     """The cones of an embedding, on vectors in the layout of `Form.split`.
 
     The last is the half-line of ``kappa``, whose multiplier is ``tau``. On the equalities, ``s``,
@@ -23,40 +25,34 @@ class ProductScaling(Product):
     ----------
     families : list of (slice, Scaling)
         The rows and the scaling of each family that occurs.
-    weight : float
-        On the central path, ``tau * kappa = weight * mu``. The gain of a ray is ``kappa``. As one
-        barrier term among thousands, it would end so small that rounding could account for it.
+    identity : ndarray
+        The slack that is central with itself for a multiplier.
     """
 
     def __init__(self, form: Form) -> None:
-        self._size = form.h.size
+        self._form, self._kappa = form, NonnegativeKernel(1)
         self.families = [
             (form.rows(family), form.scaling(family))
             for family, sizes in form.cones.items()
             if sizes.size
         ]
         scalings = [scaling for _, scaling in self.families]
-        degree: float = sum(scaling.degree for scaling in scalings)
-        if form.weights is not None:
-            degree = float(self.identity() ** 2 @ form.weights)
-            for rows, scaling in self.families:
-                heads = np.flatnonzero(np.diff(form.groups[rows], prepend=-1))
-                scaling.kernel.weights = form.weights[rows][heads]
-        self.weight = max(_KAPPA_SHARE * degree, 1.0)
-        self.degree = degree + self.weight
         self.step_shares = min((scaling.step_shares for scaling in scalings), default=(0.9, 0.9995))
         self.can_recentre = all(scaling.can_recentre for scaling in scalings)
-        parts, tau = [], form.c.size + self._size
+        self.identity = np.zeros(form.h.size)
+        parts, tau = [], form.c.size + form.h.size
         for rows, scaling in self.families:
+            self.identity[rows] = scaling.identity()
             s, u = tau + 2 + rows.start, form.c.size + rows.start
             places = (u, s) if isinstance(scaling, LMIScaling) else (s, u)
-            parts.append(Part(scaling.kernel, rows.stop - rows.start, *places))
-        kappa = NonnegativeKernel(1)
-        kappa.weights = np.array([self.weight])
-        super().__init__([*parts, Part(kappa, 1, tau + 1, tau)])
+            parts.append((scaling.kernel, rows.stop - rows.start, *places))
+        self.kernel = Product([*parts, (self._kappa, 1, tau + 1, tau)])
 
-    def identity(self) -> Floats:
-        e = np.zeros(self._size)
+    def set_weights(self, weights: Floats) -> tuple[float, float]:
+        """Weight the central path, row by row. Return its degree, and the weight of ``kappa``."""
         for rows, scaling in self.families:
-            e[rows] = scaling.identity()
-        return e
+            heads = np.flatnonzero(np.diff(self._form.groups[rows], prepend=-1))
+            scaling.kernel.weights = weights[rows][heads]
+        degree = float(self.identity**2 @ weights)
+        self._kappa.weights = np.array([weight := max(_KAPPA_SHARE * degree, 1.0)])
+        return degree + weight, weight

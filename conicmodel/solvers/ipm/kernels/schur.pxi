@@ -1,28 +1,20 @@
-# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False
-"""The Schur sums M[i, j] = <A_i, U A_j V> of PSD blocks with sparse symmetric matrices A_i.
-
-Entry e of a matrix stands for value[e] * (E_pq + E_qp), with p = row[e] and q = col[e]. If A_j has
-r nonzero rows, then U A_j V = left right' for two n by r factors. That product is formed by BLAS
-when the matrices still to be paired with A_j have many entries; otherwise only the entries that
-they ask for are computed. A block's matrices come in order of falling size, so the few large ones
-take the first way and the many small ones the second. Products are paired LANES at a time, with
-their entries side by side, so that one pass over the other matrices serves them all.
-"""
-
-import numpy as np
-
-from cpython.exc cimport PyErr_CheckSignals
-from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport daxpy, dgemm
+# The Schur sums M[i, j] = <A_i, U A_j V> of PSD blocks with sparse symmetric matrices A_i.
+#
+# Entry e of a matrix stands for value[e] * (E_pq + E_qp), with p = row[e] and q = col[e]. If A_j has
+# r nonzero rows, then U A_j V = left right' for two n by r factors. That product is formed by BLAS
+# when the matrices still to be paired with A_j have many entries; otherwise only the entries that
+# they ask for are computed. A block's matrices come in order of falling size, so the few large ones
+# take the first way and the many small ones the second. Products are paired LANES at a time, with
+# their entries side by side, so that one pass over the other matrices serves them all.
 
 cdef enum:
     LANES = 8
 
 cdef double BLAS_ADVANTAGE = 24  # multiplications that dgemm does in the time of one in a loop
-cdef double ONE = 1, ZERO = 0
-cdef int UNIT = 1
+cdef double LONG_WORK = 1e7  # multiplications between two checks for an interrupt
 
 
+@cython.final
 cdef class SchurKernel:
     """The matrices of a run of blocks, and where their inner products go.
 
@@ -31,32 +23,42 @@ cdef class SchurKernel:
     entry (i, slot[j]) is at column[j] + i in the output.
     """
 
-    cdef const Py_ssize_t[::1] orders, blocks, matrices, slot, column
+    cdef const Py_ssize_t[::1] orders, blocks, matrices, slot, column, sources
     cdef const int[::1] row, col
-    cdef const double[::1] value
-    cdef double[::1] left, right, product, lanes
+    cdef double[::1] U, V, value, left, right, product, lanes
     cdef double sign
     cdef Py_ssize_t[::1] place
 
-    def __init__(self, orders, blocks, matrices, slot, column, row, col, value):
+    def __init__(self, scaling, orders, blocks, matrices, slot, column, row, col, sources):
+        self.U, self.V = scaling.inverse, scaling.partner  # full matrices, end to end
         self.orders, self.blocks, self.matrices = orders, blocks, matrices
         self.slot, self.column = slot, column
-        self.row, self.col, self.value = row, col, value
+        self.row, self.col, self.sources, self.value = row, col, sources, np.empty(len(sources))
         self.left, self.right, self.product = np.empty((3, orders.max() ** 2))
         self.lanes = np.zeros(LANES * orders.max() * (orders.max() + 1) // 2)
         self.place = np.full(orders.max(), -1, dtype=np.intp)
 
-    def accumulate(self, double[::1] U, double[::1] V, double sign, double[::1] out):
-        """Add the signed sums of every block to `out`. U and V hold full matrices end to end."""
-        cdef Py_ssize_t k, j, end, at = 0
+    cpdef void load(self, const double[::1] numbers) noexcept nogil:
+        """Take the matrices' entries, as those of scaled triangles, from `numbers[sources]`."""
+        cdef Py_ssize_t e
+        for e in range(self.value.shape[0]):
+            self.value[e] = numbers[self.sources[e]] * (0.5 if self.row[e] == self.col[e] else M_SQRT1_2)
+
+    cpdef int form(self, double sign, double[::1] out) except -1 nogil:
+        """Set `out` to the signed sums of all the blocks."""
+        cdef Py_ssize_t k, j, n, end, at = 0
+        cdef double work = 0
         self.sign = sign
+        clear(out)
         for k in range(self.orders.shape[0]):
-            j, end = self.blocks[k], self.blocks[k + 1]
+            j, end, n = self.blocks[k], self.blocks[k + 1], self.orders[k]
             while j < end:
-                with nogil:
-                    j = self.pair_some(j, end, &U[at], &V[at], self.orders[k], &out[0])
-                PyErr_CheckSignals()
-            at += self.orders[k] * self.orders[k]
+                work += LANES * (n * n + self.matrices[end] - self.matrices[j])
+                j = self.pair_some(j, end, &self.U[at], &self.V[at], n, &out[0])
+                if work > LONG_WORK:
+                    work = check_signals()
+            at += n * n
+        return 0
 
     cdef Py_ssize_t pair_some(
         self, Py_ssize_t first, Py_ssize_t end, double* U, double* V, int n, double* out

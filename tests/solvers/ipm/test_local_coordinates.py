@@ -5,15 +5,11 @@ import pytest
 from scipy.linalg import block_diag, null_space
 
 import conicmodel as cm
-from conicmodel.solvers.ipm import solver
-from conicmodel.solvers.ipm.embedding import Embedding
-from conicmodel.solvers.ipm.equilibration import rescale, scales_from_data
-from conicmodel.solvers.ipm.monitor import Monitor
-from conicmodel.solvers.ipm.presolve import in_turn, presolve
-from conicmodel.solvers.ipm.zooming import can_zoom, zoom
-from conicmodel.solvers.protocol import Settings
+from conicmodel.solvers.ipm import restarts
+from conicmodel.solvers.ipm.local_coordinates import has_local_coordinates
 from conicmodel.solvers.restatements import in_basic_cones
 from tests.support.planted import FAMILIES, planted_optimum
+from tests.support.scalings import presolve
 
 
 def least_sensitivity(zero, pole):
@@ -47,17 +43,15 @@ def test_optima_that_need_infinite_gain_are_found():
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_a_zoom_from_any_iterate_leads_to_the_optimum(family):
+def test_a_restart_from_any_iterate_leads_to_the_optimum(family, monkeypatch):
     program, exact = planted_optimum(FAMILIES[family], 0)
     program = in_basic_cones(program)[0]
-    form, undo = presolve(program)
-    assert can_zoom(form) == any(isinstance(cone, cm.PSDCone) for cone in program.K)
-    if can_zoom(form):
-        form, unscale = rescale(form, scales_from_data(form))
-        brief = Monitor(program, Settings(max_iter=4))
-        point, _ = solver._iterate(Embedding(form), in_turn([undo, unscale]), brief)
-        zoomed, back = zoom(form, point)
-        monitor = Monitor(program, Settings())
-        solver._iterate(Embedding(zoomed), in_turn([undo, unscale, back]), monitor)
-        assert monitor.has_answer()
-        assert program.objective(monitor.result().x) == pytest.approx(exact.value, rel=1e-6)
+    has_blocks = any(isinstance(cone, cm.PSDCone) for cone in program.K)
+    assert has_local_coordinates(presolve(program)[0]) == has_blocks
+    if has_blocks:
+        monkeypatch.setattr(restarts, "_FIRST_ITERATIONS", 4)
+        monkeypatch.setattr(restarts, "scales_from_point", None)  # no other restart is needed
+        solution = program.solve()
+        assert solution.status == "optimal"
+        assert solution.stats.num_iters > 4
+        assert solution.value == pytest.approx(exact.value, rel=1e-6)

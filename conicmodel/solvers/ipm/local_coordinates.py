@@ -15,20 +15,20 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, group_maxima
 from conicmodel.cones.psd import smat, svec
-from conicmodel.solvers.ipm.form import Form, Point, Undo
+from conicmodel.solvers.ipm.form import Form, Point, Postsolve
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling, orders_of
 
 _MOST_ROWS, _MOST_COLUMNS = 1000, 500
 _FAINTEST = 1e-14  # singular value, as a share of the largest, that is more than rounding
 
 
-def can_zoom(form: Form) -> bool:
+def has_local_coordinates(form: Form) -> bool:
     """Tell whether a problem has PSD blocks, and is small enough."""
     m, n = form.G.shape
     return form.kept[1] < m <= _MOST_ROWS and 0 < n <= min(m, _MOST_COLUMNS)
 
 
-def zoom(form: Form, point: Point) -> tuple[Form, Undo] | None:
+def in_local_coordinates(form: Form, point: Point) -> tuple[Form, Postsolve] | None:
     """Return the problem as seen from a point; None if that is not clearly inside the cones."""
     sizes, m = np.append(form.cones[LMIScaling], form.cones[PSDScaling]), form.h.size
     x, s, u = (v / point.tau for v in point[:3])
@@ -44,7 +44,7 @@ def zoom(form: Form, point: Point) -> tuple[Form, Undo] | None:
     scales = np.maximum(values, _FAINTEST * values[0])
     G, root = np.split(Ut.T * (values / scales), [m])
     Px = form.P @ x
-    zoomed = replace(
+    local = replace(
         form,
         c=rows.u @ G + (form.c + Px - form.Gt @ u) / lengths @ V / (scales * mu),
         P=sp.csr_array(root.T @ root),
@@ -53,19 +53,19 @@ def zoom(form: Form, point: Point) -> tuple[Form, Undo] | None:
         cones={**form.cones, LMIScaling: sizes, PSDScaling: sizes[:0]},
         offset=form.offset + form.unit * float(x @ (form.c + Px / 2)),
         unit=form.unit * mu,
-        origin=(rows.s, rows.u),
-        weights=None,
+        centre=(slice(None), rows.s, rows.u),
+        is_local=True,
     )
 
-    if not np.isfinite(zoomed.c.sum() + zoomed.h.sum() + G.sum()):
+    if not np.isfinite(local.c.sum() + local.h.sum() + G.sum()):
         return None
 
-    def undo(p: Point) -> Point:
+    def postsolve(p: Point) -> Point:
         whole = V @ (p.x / scales) / lengths + p.tau * x
         slack = form.G @ whole - p.tau * form.h
         return Point(whole, slack, mu * rows.back(p.u), p.tau, p.kappa * mu)
 
-    return zoomed, undo
+    return local, postsolve
 
 
 class _RowMap:

@@ -1,0 +1,113 @@
+# The directions of one iteration, all from one factorisation.
+
+@cython.final
+cdef class Directions:
+    """Finds the `step` to take from an embedding's point.
+
+    It aims at the central point at sigma * mu, and removes the share 1 - sigma of the residuals.
+    Its error may be `accuracy_share` of those. It gets `correctors` of Gondzio's at most.
+    """
+
+    cdef Embedding embedding
+    cdef Product cones
+    cdef Linearisation system
+    cdef readonly double[::1] predictor, step
+    cdef public double accuracy_share
+    cdef int correctors
+    cdef double sigma, accuracy
+    cdef public bint is_trusted  # the last step was so accurate that trial ones need no refinement
+    cdef bint has_adapted  # the regularisation, in this iteration
+
+    def __init__(self, Embedding embedding, KKTMatrix matrix, accuracy_share, correctors):
+        self.embedding, self.cones = embedding, embedding.cones
+        self.system = Linearisation(embedding, matrix)
+        self.accuracy_share, self.correctors = accuracy_share, correctors
+        self.predictor, self.step = np.empty((2, embedding.point.shape[0]))
+
+    cpdef int linearise(self) except -1 nogil:
+        """Factorise at the point, and solve for the direction that aims straight at a solution."""
+        cdef Measures* at = &self.embedding.at
+        cdef double size = max(at.x_size, at.u_size, at.tau)
+        cdef double wanted = min(max(at.primal_error, at.dual_error), at.mu / size)
+        self.accuracy, self.has_adapted = max(self.accuracy_share * wanted, 1e-16 * size), False
+        self.system.factor()
+        self.cones.predictor(self.embedding.point, self.predictor)
+        return self.system.free_tau(self.predictor)
+
+    cpdef int predict(self) except -1 nogil:
+        """Choose sigma: the further the predictor gets, the less to centre (Mehrotra, 1992)."""
+        self.refine_trial(self.predictor, 1)
+        self.sigma = (1 - self.cones.max_step(self.predictor, 1)) ** 3
+        return 0
+
+    cdef int correct(self) except -1 nogil:
+        """Solve for the step, allowing for the curvature of the path along the predictor."""
+        self.cones.corrector(self.sigma * self.embedding.at.mu, self.predictor, self.step)
+        return self.system.solve(1 - self.sigma, self.step)
+
+    cdef int centre(self) except -1 nogil:
+        """Solve for a cautious step, which mostly restores the distance from the boundary."""
+        self.sigma = CAUTIOUS_SIGMA
+        clear(self.predictor)
+        return self.correct()
+
+    cdef int recentre(self) except -1 nogil:
+        """Even out the products that a longer step would leave (Gondzio, 1996)."""
+        cdef double mu = self.sigma * self.embedding.at.mu, reach, before
+        cdef int _
+        if not self.correctors:
+            return 0
+        self.refine_trial(self.step, 1 - self.sigma)
+        reach = self.cones.max_step(self.step, 1)
+        for _ in range(self.correctors):  # the predictor's storage is free for their sums
+            if reach > LONG_ENOUGH:
+                break
+            self.cones.recentring(
+                mu / SPREAD, mu * SPREAD, min(reach + LONGER, 1.0), self.step, self.predictor
+            )
+            self.system.solve(0, self.predictor)
+            add(1, self.step, self.predictor)
+            before, reach = reach, self.cones.max_step(self.predictor, 1)
+            if reach > before:
+                copy(self.predictor, self.step)
+            if not reach > before + 0.1 * LONGER:
+                break
+        return 0
+
+    cdef int to_solution(self, const double[::1] offset) except -1 nogil:
+        """Solve for the Newton step to a solution with tau held fixed, as accurately as can be.
+
+        The point is at an offset from where the cones are scaled.
+        """
+        cdef Measures* at = &self.embedding.at
+        self.accuracy, self.has_adapted = 1e-15 * max(at.x_size, at.u_size, at.tau), True
+        self.sigma = 0
+        self.system.factor()
+        self.cones.predictor(self.embedding.point, self.step)
+        self.cones.displace(offset, self.step)
+        self.system.solve(1, self.step)
+        self.refine_step()
+        self.system.error(self.step, 1)
+        self.system.correction(self.predictor)
+        add(1, self.predictor, self.step)
+        return 0
+
+    cdef int refine_step(self) except -1 nogil:
+        cdef double error = self.system.error(self.step, 1 - self.sigma)
+        self.is_trusted = error < TRUSTED * self.accuracy
+        return self.refine(self.step, error, self.accuracy, REFINEMENTS)
+
+    cdef int refine_trial(self, double[::1] direction, double share) except -1 nogil:
+        if self.is_trusted:
+            return 0
+        cdef double error = self.system.error(direction, share)
+        return self.refine(direction, error, TRIAL_LENIENCE * self.accuracy, TRIAL_REFINEMENTS)
+
+    cdef int refine(self, double[::1] d, double error, double accuracy, int steps) except -1 nogil:
+        """Refine a whole direction. Where equalities conflict, its parts do not exist alone."""
+        if not error > accuracy:
+            return 0
+        if not self.has_adapted:
+            self.system.adapt_regularisation(d, NEGLIGIBLE * self.accuracy)
+        self.has_adapted = True
+        return self.system.refine(d, accuracy, steps)

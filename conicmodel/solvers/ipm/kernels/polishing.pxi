@@ -1,0 +1,93 @@
+# Polishing: turning a point whose value is right into one whose entries are right too.
+#
+# An iterate whose gap is mu is mu away from a vertex, and sqrt(mu) away from an optimum on a curved
+# boundary. Newton's method on the optimality conditions removes that error in a step or two, once
+# it is known which inequalities are active and along which faces the cones meet. On inequalities
+# this is the primal-dual active set method (Hintermueller, Ito and Kunisch, 2002), and on the other
+# cones a smoothing Newton method (Chen and Tseng, 2003).
+#
+# Each step is the predictor of the interior-point method, but with the cones scaled at a *model* of
+# the point that lies on a central path and very near its end. So it uses the same factorisation.
+
+@cython.final
+cdef class Polisher:
+    """Moves the embedding's point by Newton steps. It may leave the cones."""
+
+    cdef Embedding embedding
+    cdef Directions directions
+    cdef Py_ssize_t s, u  # where the inequalities start in a vector
+    cdef double[::1] iterate, model, offset
+    cdef char[::1] active
+    cdef public const double[::1] weights  # of the inequalities on the central path
+    cdef public int steps  # that may still be taken
+
+    def __init__(self, Directions directions):
+        self.embedding = embedding = directions.embedding
+        self.directions, self.u = directions, embedding.n + embedding.first_inequality
+        self.s = self.u + embedding.m + 2
+        self.iterate, self.model, self.offset = np.empty((3, embedding.point.shape[0]))
+        self.active = np.zeros(embedding.end_of_inequalities - embedding.first_inequality, np.byte)
+
+    def begin(self, const double[::1] iterate, const double[::1] earlier):
+        """Go to an iterate, and guess which inequalities are active.
+
+        Those are the ones whose slack has fallen faster than their multiplier since an earlier
+        iterate (El-Bakry, Tapia and Zhang, 1994).
+        """
+        cdef Py_ssize_t i, s = self.s, u = self.u
+        for i in range(self.active.shape[0]):
+            self.active[i] = iterate[s + i] * earlier[u + i] < iterate[u + i] * earlier[s + i]
+        copy(iterate, self.iterate)
+        copy(iterate, self.embedding.point)
+
+    def resume(self, const double[::1] solution):
+        """Go to a polished point of earlier data, and take its active set."""
+        cdef Py_ssize_t i
+        for i in range(self.active.shape[0]):
+            self.active[i] = solution[self.u + i] > solution[self.s + i]
+        copy(solution, self.embedding.point)
+
+    def advance(self):
+        """Step until all the inequalities have the right signs; False if that is not in sight."""
+        cdef Py_ssize_t wrong = self.active.shape[0] + 1, before = wrong
+        with nogil:
+            while self.steps and 0 < wrong <= before and self.scale_at_model():
+                self.steps -= 1
+                self.embedding.measure()
+                self.directions.to_solution(self.offset)
+                add(1, self.directions.step, self.embedding.point)
+                before, wrong = wrong, self.exchange()
+        return wrong == 0
+
+    cdef bint scale_at_model(self) noexcept nogil:
+        """Scale the cones at a central point with tiny products and the point's large parts."""
+        cdef double* s = &self.model[self.s]
+        cdef double* u = &self.model[self.u]
+        cdef double size
+        cdef Py_ssize_t i
+        copy(self.embedding.point, self.model)
+        self.model[self.embedding.tau + 1] = 1  # kappa, which takes no part
+        for i in range(self.active.shape[0]):
+            size = max(fabs(u[i] if self.active[i] else s[i]), 1e-30)
+            s[i] = PROXIMAL * size if self.active[i] else size
+            u[i] = size if self.active[i] else PROXIMAL * size
+        self.embedding.cones.align(self.model, self.iterate)
+        copy(self.embedding.point, self.offset)
+        add(-1, self.model, self.offset)
+        return self.embedding.cones.update(self.model) > 0
+
+    cdef Py_ssize_t exchange(self) noexcept nogil:
+        """Change the status of the inequalities with a wrong sign, and count them.
+
+        If there are none, make each one exactly complementary.
+        """
+        cdef double* s = &self.embedding.point[self.s]
+        cdef double* u = &self.embedding.point[self.u]
+        cdef double noise = SIGN_NOISE * self.embedding.point[self.embedding.tau]
+        cdef Py_ssize_t i, wrong = 0
+        for i in range(self.active.shape[0]):
+            if (u[i] if self.active[i] else s[i]) < -noise * sqrt(self.weights[i]):
+                self.active[i], wrong = not self.active[i], wrong + 1
+        for i in range(0 if wrong else self.active.shape[0]):
+            s[i], u[i] = max(s[i], 0.0) * (not self.active[i]), max(u[i], 0.0) * self.active[i]
+        return wrong

@@ -1,0 +1,148 @@
+"""The interior-point method, set up once for all the problems that have one pattern."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicmodel.arrays import Floats, Ints, Sparse, entry_rows
+from conicmodel.solvers.ipm.equilibration import Scales
+from conicmodel.solvers.ipm.form import Form, Point
+from conicmodel.solvers.ipm.kernels import loop
+from conicmodel.solvers.ipm.kernels.equilibration import DataScaler
+from conicmodel.solvers.ipm.kkt import KKTLayout
+from conicmodel.solvers.ipm.scalings.nonnegative import NonnegativeScaling
+from conicmodel.solvers.ipm.scalings.product import ProductScaling
+from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling
+
+# The error that a direction may have, beside the residuals that it is meant to remove. With PSD
+# blocks errors are dearer and rarer, and local coordinates make some large ones look small.
+_ACCURACY, _PSD_ACCURACY, _LOCAL_ACCURACY = 0.1, 1e-3, 1e-13
+# PSD data of entries near one has eigenvalues far above one. So the matrix that is linear in that
+# data starts this much larger, which also suits the programs whose optimum is not attained.
+_IMBALANCE = 50.0
+_CHEAP_FLOPS = 1e6  # of an iteration; below it, curved cones are polished as well as linear ones
+
+
+class Method:
+    """Owns the ordering, the storage and the scaling of a problem, and its compiled parts.
+
+    Attributes
+    ----------
+    form : Form
+        The problem. It may be replaced by any that the method `fits`.
+    point, tau : ndarray, int
+        The storage of the current point, and the place of ``tau`` in it.
+    is_cheap : bool
+        Whether an iteration costs next to nothing.
+    """
+
+    def __init__(self, form: Form) -> None:
+        self.form, self._cones = form, ProductScaling(form)
+        self._inequalities = form.rows(NonnegativeScaling)
+        self._centre = s, u = self._cones.identity.copy(), self._cones.identity.copy()
+        if form.centre is not None:
+            s[form.centre[0]], u[form.centre[0]] = form.centre[1:]
+        side = np.sign(form.cones[LMIScaling].sum() - form.cones[PSDScaling].sum())
+        self._imbalance = 1.0 if form.is_local else _IMBALANCE ** float(side)
+        self._pattern, places = _pattern_after_mixing(form)
+        self.layout = layout = KKTLayout(form, self._pattern, self._cones, self._centre)
+        self.is_cheap = layout.flops < _CHEAP_FLOPS
+
+        cones = self._cones.kernel
+        self.problem = loop.ScaledProblem(form, self._pattern, places)
+        self.embedding = loop.Embedding(
+            self.problem, cones, self._inequalities, self._cones.step_shares
+        )
+        self.point, self.tau = np.asarray(self.embedding.point), form.c.size + form.h.size
+        self.matrix = loop.KKTMatrix(self.problem, cones, layout)
+        share = _LOCAL_ACCURACY if form.is_local else _PSD_ACCURACY if layout.blocks else _ACCURACY
+        # A corrector costs a solve, and is worth more the dearer a factorisation is beside that.
+        correctors = min(int(1 + layout.ldl.flops / (50 * layout.ldl.nnz + 1)), 4)
+        self.directions = loop.Directions(
+            self.embedding, self.matrix, share, correctors * self._cones.can_recentre
+        )
+        self.polisher = loop.Polisher(self.directions)
+        self.progress = loop.Progress(self.embedding)
+        self._set_weights(None)
+
+    def fits(self, form: Form) -> bool:
+        """Tell whether another problem has the pattern of this one."""
+        has_pattern = form is self.form or form.has_pattern_of(self.form)
+        return has_pattern and all(family.supports(form) for family in self.layout.blocks)
+
+    def scales_from_data(self, as_written: bool = False) -> Scales:
+        """Return scales that bring the rows, the columns, the constants and the costs near one.
+
+        If `as_written`, each cone is scaled as a whole.
+        """
+        form = self.form
+        return Scales(*self._scaler.scales(form.G.data, form.h, form.c, form.P.data, as_written))
+
+    @cached_property
+    def _scaler(self) -> DataScaler:
+        form = self.form
+        layout = form.legs, form.groups, self._inequalities, form.cones[PSDScaling]
+        return DataScaler(form.G, form.P, *layout)
+
+    def load(self, scales: Scales | None = None) -> bool:
+        """Take the form's numbers, in new units or the last ones; False if they overflow."""
+        if scales is not None:
+            self.problem.set_scales(*scales[:4])
+            if scales.weights is not self._weights:
+                self._set_weights(scales.weights)
+        form = self.form
+        is_finite = self.problem.load(form.G.data, form.h, form.c, form.P.data)
+        self.matrix.load()
+        return is_finite
+
+    def start(self, is_first: bool = True) -> None:
+        """Go to the start of the central path. After the first attempt, sizes are known."""
+        s, u = self._centre
+        if self._weights is not None:
+            s, u = s * np.sqrt(self._weights), u * np.sqrt(self._weights)
+        self.embedding.start(s, u, self._imbalance if is_first else 1.0)
+        self.directions.is_trusted = False
+
+    def start_near(self, solution: Floats, share: float) -> bool:
+        """Go to a mixture of a solution and a share of the start; False if that will not do."""
+        self.start(is_first=False)
+        return self.embedding.approach(solution, share)
+
+    def unscaled(self, point: Floats, divisor: float = 1.0) -> Point:
+        """Return a point of the embedding, divided by a number, in the units of the form."""
+        return self.form.split(self.problem.unscaled(point, divisor))
+
+    def scaled_form(self) -> Form:
+        """Return the problem as the iteration sees it."""
+        form, problem, none = self.form, self.problem, np.empty(0, np.intp)
+        c, h = np.split(np.array(problem.constants), [form.c.size])
+        G, P = (
+            sp.csr_array((np.array(values), M.indices, M.indptr), shape=M.shape)
+            for values, M in ((problem.G, self._pattern), (problem.P, form.P))
+        )
+        unit, offset = form.unit * problem.cost, form.offset + form.unit * problem.offset
+        return replace(form, c=c, P=P, G=G, h=h, mixed_rows=(none, none), unit=unit, offset=offset)
+
+    def _set_weights(self, weights: Floats | None) -> None:
+        self._weights = weights
+        weights = np.ones(self.form.h.size) if weights is None else weights
+        self.embedding.degree, self.embedding.kappa_weight = self._cones.set_weights(weights)
+        self.polisher.weights = weights[self._inequalities]
+
+
+def _pattern_after_mixing(form: Form) -> tuple[Sparse, Ints]:
+    """Return the pattern of the scaled ``G``, and where in it the form's entries are."""
+    G, (rotated, exponential) = form.G, (form.equalities + rows for rows in form.mixed_rows)
+    if not rotated.size + exponential.size:
+        return G, np.arange(G.nnz)
+    (m, n), heads = G.shape, np.append(rotated, exponential)
+    places = np.append(heads, rotated + 1), np.append(heads + 1, rotated)
+    ones = sp.csr_array((np.ones(G.nnz), G.indices, G.indptr), shape=G.shape)
+    mixed = ones + sp.csr_array((np.ones(places[0].size), places), shape=(m, m)) @ ones
+    mixed.sort_indices()
+    keys, own = (entry_rows(M) * np.int64(n) + M.indices for M in (mixed, G))
+    return mixed, keys.searchsorted(own)
