@@ -179,7 +179,7 @@ def test_an_interrupt_stops_the_factorisation_itself():
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, previous)
-    assert any(place.endswith("Factor.eliminate") for place in places)
+    assert any(place.endswith("check_signals") for place in places)
     ldl.factor(*arguments)
     np.testing.assert_array_equal(solved(ldl, np.arange(m)), np.arange(m))
 
