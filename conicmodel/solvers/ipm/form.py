@@ -172,7 +172,9 @@ class Arrangement:
                 raise UnsupportedError(f"The built-in solver does not take {type(cone).__name__}.")
         pieces, cones, exponents = [np.arange(k)], {}, [np.empty(0)]
         for family in dict.fromkeys(FAMILIES.values()):
-            members = {c: rows for c, rows in product.batches.items() if FAMILIES[type(c)] is family}
+            members = {
+                c: rows for c, rows in product.batches.items() if FAMILIES[type(c)] is family
+            }
             pieces += [k + rows.ravel() for rows in members.values()]
             shapes = np.array([rows.shape for rows in members.values()], np.intp).reshape(-1, 2)
             cones[family] = np.repeat(shapes[:, 1], shapes[:, 0])
@@ -189,7 +191,7 @@ class Arrangement:
         rotated, exponential = (place[product.rows_of(kind, 1)[:, 0]] for kind in _MIXED)
         given, n = structure.G, structure.G.width
         lengths = np.diff(given.starts)[order]
-        self._entries = ranges(given.starts[order], lengths)
+        self._entries = ranges(given.starts[order].astype(np.intp), lengths)
         starts = np.append(0, np.cumsum(lengths)).astype(np.intc)
         G, P = _unfilled(Pattern(starts, given.columns[self._entries], n)), _unfilled(structure.P)
         layout = cones, np.concatenate(exponents), legs, (rotated, exponential)

@@ -100,7 +100,9 @@ class Monitor:
 
     def has_optimum(self, method: Method) -> bool:
         """Tell whether the last attempt was a method's, and has converged to an optimum."""
-        return self._reason == _CONVERGED and self._method is method and self.best is self.optimum.best
+        return (
+            self._reason == _CONVERGED and self._method is method and self.best is self.optimum.best
+        )
 
     def is_out_of_time(self) -> bool:
         """Tell whether a limit of the settings has been reached."""
@@ -130,10 +132,13 @@ class Monitor:
             proof = Proof("failed", point.x, self._farkas.best.u)
         else:
             proof = point._replace(claim="failed")
-        u, is_polished = proof.u, proof is point and self.optimum.is_polished
+        is_exact = (
+            proof is point and self.optimum.is_polished and proof.shortfall <= _EXACT * self._tol
+        )
+        u = proof.u
         y, z = (None, None) if u is None else (u[self._split :], u[: self._split])
         record = self._iterations, tuple(self._history), self._reason
-        return CheckedResult(proof.claim, proof.x, y, z, *record, proof.residuals, is_polished)
+        return CheckedResult(proof.claim, proof.x, y, z, *record, proof.residuals, is_exact)
 
     def _begin(self, method: Method, postsolve: Postsolve) -> None:
         self._method, self._postsolve, form = method, postsolve, method.form
@@ -149,7 +154,12 @@ class Monitor:
 
     def _look(self) -> None:
         """Check the current iterate for the claims that it may prove, and polish it if ripe."""
-        method, progress, optimum, tol = self._method, self._method.progress, self.optimum, self._tol
+        method, progress, optimum, tol = (
+            self._method,
+            self._method.progress,
+            self.optimum,
+            self._tol,
+        )
         self._record()
         if self._watcher is not None:
             self._watcher(self._original(method.point)[0])
@@ -263,7 +273,7 @@ class Monitor:
             before = min(before, proof.shortfall)
 
     def _with_zeros(self, x: Floats, u: Floats) -> Proof:
-        """Check a point, with the entries that are only noise at zero unless that costs accuracy."""
+        """Check a point. Set its entries that are only noise to zero, if it is as good then."""
         proof, tol = self._proof(x, u), self._tol
         if proof.error > tol or (point := self._checker.without_noise(x, u)) is None:
             return proof

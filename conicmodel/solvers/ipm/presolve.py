@@ -33,7 +33,8 @@ class Presolver:
 
     def presolve(self, data: Data, reshaping: bool = True) -> tuple[Form, Postsolve]:
         """Return the problem and the way back. Unless `reshaping`, the PSD blocks stay whole."""
-        arranged, steps = self._arrangement.fill(data), [self._arrangement.postsolve]
+        arranged = self._arrangement.fill(data)
+        steps: list[Postsolve] = [self._arrangement.postsolve]
         if self._is_idle:
             return arranged, steps[0]
         form = given = arranged.without_zeros()

@@ -66,11 +66,15 @@ class Contest:
 
     def keep(self, proof: Proof, source: Floats, is_polished: bool) -> None:
         """Keep the better proof. Of two that will do, a polished one is nearer to the solution."""
-        polished = proof if is_polished else self.best
-        if is_polished != self.is_polished and max(polished.error, polished.shortfall) <= self._tol:
-            wins = is_polished
+        tol, best = self._tol, self.best
+        will_do = [
+            polished and max(one.error, one.shortfall) <= tol
+            for one, polished in ((proof, is_polished), (best, self.is_polished))
+        ]
+        if all(will_do):  # either measure alone may be down to its rounding errors
+            wins = proof.error * proof.shortfall <= best.error * best.shortfall
         else:
-            wins = self._is_better(proof, self.best)
+            wins = will_do[0] if any(will_do) else self._is_better(proof, best)
         if wins:
             self.best, self.source, self.is_polished = proof, source, is_polished
 

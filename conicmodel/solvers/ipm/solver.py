@@ -86,7 +86,7 @@ class Workspace:
             release_solver_blas()
         if not self._warm.solves(method, postsolve, monitor, is_warm):
             solve_with_restarts(method, postsolve, monitor, method.scales_from_data())
-            # The units that the data suggest can be far off where an exponent magnifies a poor guess.
+            # The data's units can be far off where an exponent magnifies a poor guess.
             is_near = monitor.has_answer() or monitor.best.error <= INACCURATE
             if not (is_near or form.is_polyhedral):
                 scales = method.scales_from_data(as_written=True)

@@ -62,7 +62,9 @@ def substitute_doubletons(form: Form) -> tuple[Form, Postsolve]:
     G_kept = reduced[kept].sorted_indices()
     equalities = int(kept[: form.equalities].sum())
     offset = form.offset + shift @ (form.c + form.P @ shift / 2)
-    return replace(form, c=c, P=P, G=G_kept, h=h[kept], equalities=equalities, offset=offset), postsolve
+    return replace(
+        form, c=c, P=P, G=G_kept, h=h[kept], equalities=equalities, offset=offset
+    ), postsolve
 
 
 def _without_noise(sums: Floats, magnitudes: Floats) -> Floats:

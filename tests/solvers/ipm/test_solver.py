@@ -12,9 +12,9 @@ from conicmodel.program.check import check_solution
 from conicmodel.solvers import memory
 from conicmodel.solvers.ipm import analysis
 from conicmodel.solvers.ipm.method import Method
-from tests.support.scalings import presolve
 from tests.support.floors import FIRM, HONEST, ROUGH, assert_reaches
 from tests.support.planted import FAMILIES, planted_infeasible, planted_optimum, planted_unbounded
+from tests.support.scalings import presolve
 from tests.support.units import rescaled
 
 
