@@ -7,7 +7,7 @@ import pytest
 from cvxpy.tests import solver_test_helpers as helpers
 
 import conicmodel as cm
-from conicmodel.solvers.ipm import InteriorPoint
+from conicmodel.solvers.ipm.solver import Workspace
 from conicmodel.solvers.protocol import SolverResult
 
 SOLVER = cm.cvxpy_solver()
@@ -93,7 +93,7 @@ def test_options(capsys):
 
 
 def test_a_false_claim_is_an_error_of_both_libraries(monkeypatch):
-    monkeypatch.setattr(InteriorPoint, "solve", lambda *_: SolverResult("optimal"))
+    monkeypatch.setattr(Workspace, "solve", lambda *_: SolverResult("optimal"))
     with pytest.raises(cp.SolverError, match="does not pass the check") as caught:
         disc().solve(solver=SOLVER)
     assert isinstance(caught.value, cm.SolverError)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Callable
 from math import inf
@@ -53,7 +54,7 @@ class Monitor:
         """Iterate from the method's start, at `most` so many times if no limit was set."""
         self._begin(method, postsolve)
         progress, before, limit = method.progress, self._iterations, self._settings.max_iter
-        progress.last_iteration = most if limit is None else limit - before
+        progress.last_iteration = most if limit is None else min(limit - before, sys.maxsize)
         self._first = method.point.copy()
         progress.begin(self._tol)
         while True:
