@@ -23,7 +23,7 @@ from conicmodel.expressions.constraint import Constraint, Packing, Rows
 from conicmodel.expressions.leaves import Variable
 from conicmodel.program import ConicProgram
 from conicmodel.program.data import Data, Pattern, Structure
-from conicmodel.program.program import from_data
+from conicmodel.program.program import data_of, from_data
 from conicmodel.program.rotation import Restatement
 
 
@@ -89,6 +89,10 @@ class Assembly:
         first = accumulate((x.width for x in model.variables), initial=0)
         packed = [(Group(model.constraints, starts), Packing(program.K, to_cones, to_zero))]
         return cls(program, model, dict(zip(model.variables, first, strict=False)), packed)
+
+    def spare_program(self) -> ConicProgram:
+        """Return the program as a new object, so that what is cached on it is not kept by this."""
+        return from_data(data_of(self.program))
 
     def restated(self, restatement: Restatement) -> Assembly:
         """Return the assembly whose program has each cone in other coordinates."""

@@ -87,7 +87,7 @@ class Compiler:
         if work.is_constant:
             if work.to_solve is None:
                 assembly = self._assembled(work, quadratic)
-                work.to_solve = assembly.restated(in_rotated_cones(assembly.program))
+                work.to_solve = assembly.restated(in_rotated_cones(assembly.spare_program()))
             return work.to_solve
         if work.plan is None or (planned := work.plan.assembly()) is None:
             work.plan = Plan(work.model, self.parameters)

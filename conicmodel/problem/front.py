@@ -227,7 +227,7 @@ class Problem(Statement):
         compiler, quadratic = self._compiler, session.backend.accepts_quadratic
         assembly = compiler.compile_to_solve(quadratic)
         try:
-            found = session.solve(assembly.program, options, warm_start=warm_start)
+            found = session.solve(assembly.spare_program(), options, warm_start=warm_start)
         except SolverError as error:
             if error.solution is not None:
                 error.solution = recover(

@@ -117,5 +117,6 @@ def test_a_quick_reading_of_a_scalar_quadratic_finds_its_least_value():
     v, S, p = cm.Variable(3), cm.Variable((2, 2), symmetric=True), cm.Parameter(value=1)
     plain = 2 * cm.square(v[0]) - v[0] * 8 + v[1] * v[1] - 2 * (3 * v[1] - 10) + v[0] ** 2 * 2
     assert constant_and_remainder(plain) == (20, 20 - 4 - 9)
-    for other in (v[0] * v[1], cm.square(v[0] - 1), S[0, 1] ** 2 - S[1, 0], p * v[0], v**2):
+    assert constant_and_remainder(plain + cm.square(v[0] - 1)) == (20, 0)
+    for other in (v[0] * v[1], -cm.square(v[0] - 1), S[0, 1] ** 2 - S[1, 0], p * v[0], v**2):
         assert constant_and_remainder(plain + other) is None

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import TypeAlias
 
+from conicmodel.atoms.atom import Atom
 from conicmodel.atoms.quadratic import Square
 from conicmodel.expressions import Expression
 from conicmodel.expressions.analysis import CONSTANT
@@ -24,13 +25,14 @@ _MOST_NODES = 200  # the walk is over a tree, which shared nodes could make expo
 def constant_and_remainder(x: Expression) -> tuple[float, float] | None:
     """Return ``c`` of ``sum(h * v**2 + g * v) + c``, and what completing the squares leaves of it.
 
-    Returns None unless the expression is plainly of this form, with ``h >= 0``.
+    Returns None unless the expression is plainly of this form, with ``h >= 0``. Convex atoms of
+    affine arguments may be added; what is left is then unknown, and given as zero.
     """
     if x.shape:
         return None
     curvatures: defaultdict[_Entry, float] = defaultdict(float)
     slopes: defaultdict[_Entry, float] = defaultdict(float)
-    constant, stack = 0.0, [(x, 1.0)]
+    constant, stack, has_atoms = 0.0, [(x, 1.0)], False
     for _ in range(_MOST_NODES):
         node, weight = stack.pop()
         if type(node) is Constant:
@@ -42,19 +44,28 @@ def constant_and_remainder(x: Expression) -> tuple[float, float] | None:
             if type(factor) is not Constant:
                 return None
             stack.append((other, weight * float(factor.numeric())))
-        elif type(node) is Multiply or type(node) is Square:
-            entry = _entry(node.args[0])
-            if entry is None or entry != _entry(node.args[-1]) or not weight > 0:
-                return None
+        elif weight > 0 and (entry := _squared_entry(node)) is not None:
             curvatures[entry] += weight
+        elif weight > 0 and _is_convex_atom(node):
+            has_atoms = True
         elif (entry := _entry(node)) is not None:
             slopes[entry] += weight
         else:
             return None
         if not stack:
             gain = sum(slopes[entry] * slopes[entry] / (4 * h) for entry, h in curvatures.items())
-            return constant, constant - gain
+            return constant, 0.0 if has_atoms else constant - gain
     return None
+
+
+def _is_convex_atom(node: Expression) -> bool:
+    is_curved = isinstance(node, Atom) and node.is_convex() and not node.is_affine()
+    return is_curved and all(arg.is_affine() for arg in node.args)
+
+
+def _squared_entry(node: Expression) -> _Entry | None:
+    entry = _entry(node.args[0]) if type(node) in (Multiply, Square) else None
+    return entry if entry is not None and entry == _entry(node.args[-1]) else None
 
 
 def _entry(node: Expression) -> _Entry | None:
