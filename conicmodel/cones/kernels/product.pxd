@@ -68,7 +68,9 @@ cdef class ConeRows:
     cdef void pool(self, const double* sizes, double* out) noexcept nogil
     cdef void follow_legs(self, double* values) noexcept nogil
     cdef void level(self, double* values) noexcept nogil
-    cdef int excess(self, const double* v, const double* units, bint dual, double* out) except -1 nogil
+    cdef int excess(
+        self, const double* v, const double* units, bint dual, double* out
+    ) except -1 nogil
     cdef double relative_excess(
         self, const double* v, const double* sizes, bint dual, double* out
     ) except? -1 nogil

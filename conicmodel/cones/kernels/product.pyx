@@ -69,7 +69,7 @@ cdef class ConeRows:
     """Some equalities, followed by the rows of a `ConeProduct`. It serves one thread at a time."""
 
     def __init__(self, int equalities, product):
-        cdef int i, widest = 0, count = equalities + product.size
+        cdef int i, k, widest = 0, count = equalities + product.size
         cdef const Py_ssize_t[:] groups = product.groups, starts
         cdef Factor factor
         self.storage = store = []
@@ -79,9 +79,8 @@ cdef class ConeRows:
 
         self.is_last, self.is_curved = ints(store, count), ints(store, count)
         for i in range(count):
-            self.is_last[i] = (
-                i < equalities or i == count - 1 or groups[i - equalities] != groups[i - equalities + 1]
-            )
+            k = i - equalities
+            self.is_last[i] = k < 0 or i == count - 1 or groups[k] != groups[k + 1]
             self.is_curved[i] = not (self.is_last[i] and (i == 0 or self.is_last[i - 1]))
             self.has_curved |= self.is_curved[i]
 
@@ -110,7 +109,8 @@ cdef class ConeRows:
         for k in range(self.factor_count):
             if not self.factors[k].is_pooled:
                 continue
-            start, stop, lift = self.factors[k].start, self.factors[k].start + self.factors[k].size, 0
+            start, lift = self.factors[k].start, 0
+            stop = start + self.factors[k].size
             for i in range(start, stop):
                 if self.legs.first[i] == i:
                     roots[i] = sqrt(sizes[i])
@@ -176,7 +176,7 @@ cdef class ConeRows:
             for i in range(start, start + size):
                 worth = larger(worth, fabs(prices[i] * v[i]))
             for i in range(start, start + size):
-                self.units[i] = min(ratio(worth, fabs(prices[i])), 1e100) if worth > 0 else fabs(v[i])
+                self.units[i] = min(ratio(worth, fabs(prices[i])), 1e100) or fabs(v[i])
             self.factor_excess(k, v, self.units, dual, self.again)
             for i in range(start, start + size):
                 saving += fabs(prices[i] * excess[i]) - fabs(prices[i] * self.again[i])
@@ -190,8 +190,9 @@ cdef class ConeRows:
         """Set the excess in the rows of one cone."""
         cdef int at = self.factors[k].start, size = self.factors[k].size
         cdef Kind kind = dual_kind(self.factors[k].kind) if dual else self.factors[k].kind
+        cdef double alpha = self.legs.share[at]
         if kind != OTHER:
-            cone_excess(kind, size, self.legs.share[at], v + at, units + at, out + at, &self.spectrum)
+            cone_excess(kind, size, alpha, v + at, units + at, out + at, &self.spectrum)
             return 0
         with gil:
             cone = self.cones[k].dual() if dual else self.cones[k]

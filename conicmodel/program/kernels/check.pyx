@@ -35,7 +35,7 @@ cdef class Points:
     cdef System system
     cdef ConeRows cones
     cdef int m, n
-    cdef Vector x, abs_x, x_floor, Px, gradient, stationarity, column_terms, column_floor
+    cdef Vector x, abs_x, x_floor, Px, P_floor, stationarity, column_terms, column_floor
     cdef Vector u, abs_u, u_floor, u_size, activity, row_terms, row_floor, row_size
     cdef Vector violation, outside, per_row, per_column
     cdef double terms  # the sum of the magnitudes of the objective's terms
@@ -46,11 +46,12 @@ cdef class Points:
         cdef int m = system.m, n = system.n
         self.system, self.cones, self.m, self.n = system, system.cones, m, n
         self.x, self.abs_x, self.x_floor = floats(store, n), floats(store, n), floats(store, n)
-        self.Px, self.gradient, self.per_column = floats(store, n), floats(store, n), floats(store, n)
+        self.Px, self.P_floor = floats(store, n), floats(store, n)
+        self.per_column, self.per_row = floats(store, n), floats(store, m)
         self.column_terms, self.column_floor = floats(store, n), floats(store, n)
         self.stationarity, self.activity = floats(store, n), floats(store, m)
         self.u, self.abs_u, self.u_floor = floats(store, m), floats(store, m), floats(store, m)
-        self.u_size, self.row_size, self.per_row = floats(store, m), floats(store, m), floats(store, m)
+        self.u_size, self.row_size = floats(store, m), floats(store, m)
         self.row_terms, self.row_floor = floats(store, m), floats(store, m)
         self.violation, self.outside = floats(store, m), floats(store, m)
 
@@ -118,11 +119,11 @@ cdef class Points:
 
         cdef double terms = self.terms if self.system.has_objective else INFINITY
         cdef double worth = terms + dot(self.abs_u, self.row_terms, m), least = INFINITY
-        cdef double total = smaller(dot(column_unit, self.abs_x, n), worth) + self.system.least_worth
-        set_floor(self.x_floor, x_unit, column_unit, n, total, terms)
-        multiply(P, P.sizes, self.x_floor, self.gradient)
+        cdef double total = smaller(dot(column_unit, self.abs_x, n), worth)
+        set_floor(self.x_floor, x_unit, column_unit, n, total + self.system.least_worth, terms)
+        multiply(P, P.sizes, self.x_floor, self.P_floor)
         for i in range(n):
-            least = least_positive(least, (self.system.abs_c[i] + self.gradient[i]) * x_unit[i])
+            least = least_positive(least, (self.system.abs_c[i] + self.P_floor[i]) * x_unit[i])
         for i in range(m):
             least = least_positive(least, row_unit[i] * u_unit[i])
         total = smaller(dot(row_unit, self.abs_u, m), worth) + least
@@ -174,15 +175,18 @@ cdef class Points:
         for j in range(self.n):
             self.stationarity[j] = self.Px[j] + self.system.c[j] - self.stationarity[j]
             # As a variable outgrows its unit, the floor of its column falls and so keeps its worth.
-            floor = self.column_floor[j] + self.gradient[j]
+            floor = self.column_floor[j] + self.P_floor[j]
             floor *= smaller(ratio(self.system.x_unit[j], self.abs_x[j]), 1)
             sizes[j] += self.column_terms[j] + self.system.abs_c[j] + floor
         return worst_ratio(self.stationarity, sizes, self.n)
 
     cdef double find_violations(self) except? -1 nogil:
-        """Measure the rows and the multipliers against their cones; return what the latter misprice."""
-        self.primal = self.cones.relative_excess(self.activity, self.row_size, False, self.violation)
-        self.dual = larger(self.dual, self.cones.relative_excess(self.u, self.u_size, True, self.outside))
+        """Measure rows and multipliers against their cones, and return the cost of the latter."""
+        cdef double dual = self.cones.relative_excess(self.u, self.u_size, True, self.outside)
+        self.dual = larger(self.dual, dual)
+        self.primal = self.cones.relative_excess(
+            self.activity, self.row_size, False, self.violation
+        )
         self.cones.cheapen(self.activity, self.u, False, self.violation)
         self.cones.cheapen(self.u, self.activity, True, self.outside)
         return dot(self.outside, self.activity, self.m)
@@ -206,7 +210,7 @@ cdef class Points:
         for i in range(self.m):
             squares += (self.abs_u[i] * self.row_terms[i]) * (self.abs_u[i] * self.row_terms[i])
         for i in range(self.n):
-            self.per_column[i] = (self.system.abs_c[i] + self.gradient[i]) * self.x_floor[i]
+            self.per_column[i] = (self.system.abs_c[i] + self.P_floor[i]) * self.x_floor[i]
         cdef double rounding = DBL_EPSILON / 2 * sqrt(squares)
         cdef double unit = typical_size(self.per_column, self.n)
         cdef double relative = ratio(doubt + rounding, size)

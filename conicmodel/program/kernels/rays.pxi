@@ -87,7 +87,7 @@ cdef class Rays:
         return self.error(backward, own, natural, self.ray, True)
 
     cdef int project(self, ConeRows cones, double* u) except -1 nogil:
-        """Move multipliers into the dual cone. A leg that is left as mere rounding is set to zero."""
+        """Move multipliers into the dual cone. A leg that is left as rounding becomes zero."""
         cdef int i
         magnitudes(self.abs_ray, u, cones.count)
         cones.pool(self.abs_ray, self.sizes)
@@ -101,7 +101,7 @@ cdef class Rays:
         return 0
 
     cdef void mend(self, const Matrix* G, double* u) noexcept nogil:
-        """Let the multipliers of bounds, the linear rows of one variable, absorb small residuals."""
+        """Let the multipliers of bounds, linear rows of one variable, absorb small residuals."""
         cdef double* room = self.terms
         cdef int k, i, j
         multiply_transposed(G, G.values, u, self.residual)
@@ -160,4 +160,5 @@ cdef class Rays:
         self.system.cones.pool(self.sizes, self.pooled)
         self.system.cones.excess(inner, self.pooled, dual, self.outside)
         add(self.pooled, self.sizes, m)
-        return error if worst_ratio(self.outside, self.pooled, m) <= backward + ROUNDING else INFINITY
+        cdef bint has_room = worst_ratio(self.outside, self.pooled, m) <= backward + ROUNDING
+        return error if has_room else INFINITY

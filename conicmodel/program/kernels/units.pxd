@@ -17,7 +17,7 @@ cdef class Units:
     cdef void read(self, Matrix M, const double* constants) noexcept nogil
     cdef void spread(self) noexcept nogil
     cdef void suggest(self, Side side, const double* sizes) noexcept nogil
-    cdef void complete(self, const double* cost, const double* curvature, double* start) noexcept nogil
+    cdef void complete(self, Vector cost, Vector curvature, Vector start) noexcept nogil
 
 
 @cython.final

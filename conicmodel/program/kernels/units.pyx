@@ -29,7 +29,7 @@ cdef double SETTLED = 1e-4  # its squared gradient, in logarithms
 
 
 def spread_sizes(starts, columns, values, constants, int width, legs):
-    """Return the sizes that some constants give the rows and the columns of a CSR matrix, or NaN."""
+    """Return the sizes that constants give the rows and the columns of a CSR matrix, or NaN."""
     storage = []
     cdef Matrix M = with_pattern(storage, starts, columns, width)
     cdef Units units = Units(M.rows.count, width, len(columns), legs, None)
@@ -94,7 +94,7 @@ cdef class Units:
         if is_news:
             propagate(self)
 
-    cdef void complete(self, const double* cost, const double* curvature, double* start) noexcept nogil:
+    cdef void complete(self, Vector cost, Vector curvature, Vector start) noexcept nogil:
         """Fit the sizes that no constant reaches, so that the terms of an objective are alike too.
 
         That objective is ``cost @ v + curvature @ v**2``, in magnitudes, or NULL. Where the system
@@ -122,7 +122,7 @@ cdef bint find_suspects(Units units) noexcept nogil:
 
 
 cdef void propagate(Units units) noexcept nogil:
-    """Size the columns by their rows and the rows by their columns, until nothing new is reached."""
+    """Size the columns by their rows and the rows by their columns, until no more are reached."""
     cdef int unknown = -1, before, _
     units.rows.reconcile()
     for _ in range(ROUNDS):
@@ -187,15 +187,16 @@ cdef class LeastSquares:
     """The fit of Curtis and Reid (1972): each term is as near as can be to the size of its row.
 
     The unknowns `z` are the sizes of the columns and then of the rows' legs. The objective enters
-    as three more rows, like a rotated cone: its value, the number one, and the roots of its squares.
+    as three more rows, like a rotated cone: its value, one, and the roots of its squares.
     """
 
     def __init__(self, list store, Side rows, Side cols, int capacity):
         cdef int m = rows.count, n = cols.count, count = n + m + 3, k
         self.rows, self.cols, self.terms = rows, cols, new_matrix(store, m + 3, n, capacity + 2 * n)
         self.in_row, self.of_row = floats(store, m + 3), floats(store, m + 3)
-        self.z, self.free, self.scale = floats(store, count), floats(store, count), floats(store, count)
-        self.r, self.step, self.image = floats(store, count), floats(store, count), floats(store, count)
+        self.z, self.free = floats(store, count), floats(store, count)
+        self.r, self.step = floats(store, count), floats(store, count)
+        self.scale, self.image = floats(store, count), floats(store, count)
         self.weights = floats(store, capacity + 2 * n)
         rows.legs.first[m + 2], rows.legs.second[m + 2] = m, m + 1
         for k in range(m, m + 3):

@@ -40,8 +40,8 @@ cdef class DataScaler:
         cdef int m = G.shape[0], n = G.shape[1], own = np.sum(matrix_variables), i
         self.m, self.n, self.free, self.first_own = m, n, n - own, m - own
         self.first_loose, self.last_loose, _ = inequalities.indices(m)
-        self.G = with_pattern(store, np.asarray(G.indptr, np.intc), np.asarray(G.indices, np.intc), n)
-        self.P = with_pattern(store, np.asarray(P.indptr, np.intc), np.asarray(P.indices, np.intc), n)
+        self.G = with_pattern(store, G.indptr.astype(np.intc), G.indices.astype(np.intc), n)
+        self.P = with_pattern(store, P.indptr.astype(np.intc), P.indices.astype(np.intc), n)
         self.grouped, self.widest_slack = new_matrix(store, m, n, capacity(&self.G)), WIDEST_SLACK
         heads = np.searchsorted(groups, groups)
         self.prices = Units(n, m, capacity(&self.G), None, None)
@@ -79,7 +79,7 @@ cdef class DataScaler:
         return as_array(self.row, self.m), as_array(self.col, self.n), cost
 
     cdef void find_units(self, Units units) noexcept nogil:
-        """Start from the natural units, so that problems that differ only in units come out alike."""
+        """Start from the natural units, so that problems in other units come out alike."""
         cdef int i, j
         take_logs(&self.G)
         diagonal(&self.P, self.curvature)
@@ -160,16 +160,17 @@ cdef class DataScaler:
             self.per_row[i] = self.row[i] * constants[i]
         for j in range(self.n):
             self.per_column[j] = self.pull[j] / self.col[j]
-        cdef double size = typical_size(self.per_row, self.m) or typical_size(self.per_column, self.n)
+        cdef double size = typical_size(self.per_row, self.m)
+        size = size or typical_size(self.per_column, self.n) or 1.0
         for i in range(self.m):
-            self.row[i] /= size or 1.0
+            self.row[i] /= size
         for j in range(self.n):
-            self.col[j] *= size or 1.0
+            self.col[j] *= size
         for i in range(self.first_loose, self.last_loose):
             self.row[i] /= max(-self.row[i] * self.h[i] / self.widest_slack, 1.0)
 
     cdef double balance_costs(self) noexcept nogil:
-        """Return the objective's unit, which also scales the variables that are in no constraint."""
+        """Return the objective's unit, which also scales the variables in no constraint."""
         cdef Vector c = self.c, col = self.col, curvature = self.curvature
         cdef int j
         for j in range(self.n):
