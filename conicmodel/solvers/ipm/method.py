@@ -107,11 +107,6 @@ class Method:
         self.embedding.start(s, u, self._imbalance if is_first else 1.0)
         self.directions.is_trusted = False
 
-    def start_near(self, solution: Floats, share: float) -> bool:
-        """Go to a mixture of a solution and a share of the start; False if that will not do."""
-        self.start(is_first=False)
-        return self.embedding.approach(solution, share)
-
     def unscaled(self, point: Floats, divisor: float = 1.0) -> Point:
         """Return a point of the embedding, divided by a number, in the units of the form."""
         return self.form.split(self.problem.unscaled(point, divisor))

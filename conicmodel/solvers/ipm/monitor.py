@@ -21,7 +21,7 @@ from conicmodel.solvers.ipm.report import Report
 from conicmodel.solvers.protocol import CheckedResult, Settings
 
 _PATIENCE = 12, 5, 2  # iterations without progress, given no answer, a poor one, and a good one
-_POLISHING_STEPS = 6  # in one try, where they are cheap
+_POLISHING_STEPS, _WARM_STEPS = 6, 10  # in one try where they are cheap, and from other data
 _EXACT = 1e-4  # share of the tolerance at which a point needs no more polishing
 _FEASIBLE = 1e-14  # a smaller violation is too near rounding to hint at a contradiction
 _MISSCALED = 1e-13  # a point that passes only at a smaller mu was sought in the wrong units
@@ -72,7 +72,7 @@ class Monitor:
         """Polish the solution of earlier data; tell whether that has solved the problem."""
         self._begin(method, postsolve)
         method.polisher.resume(solution)
-        self._polish(_POLISHING_STEPS)
+        self._polish(_WARM_STEPS if method.is_cheap else _POLISHING_STEPS)
         if not self._has_converged():
             return False
         self._reason = _CONVERGED
@@ -268,20 +268,25 @@ class Monitor:
         while idle < 2 and method.polisher.advance():
             x, _, u, _, _ = self._original(point := method.point.copy())
             self.optimum.keep(proof := self._with_zeros(x, u), point, is_polished=True)
-            if proof.shortfall <= _EXACT * self._tol:
+            is_spoilt = before <= self._tol < proof.shortfall
+            if is_spoilt or (
+                proof.shortfall <= _EXACT * self._tol and self._violation <= _FEASIBLE
+            ):
                 break
             idle = 0 if proof.shortfall < before / 5 else idle + 1
             before = min(before, proof.shortfall)
 
     def _with_zeros(self, x: Floats, u: Floats) -> Proof:
         """Check a point. Set its entries that are only noise to zero, if it is as good then."""
-        proof, tol = self._proof(x, u), self._tol
-        if proof.error > tol or (point := self._checker.without_noise(x, u)) is None:
-            return proof
-        cleaned = self._proof(*point)
+        if (point := self._checker.without_noise(x, u)) is None:
+            return self._proof(x, u)
+        cleaned, tol = self._proof(*point), self._tol
+        if max(cleaned.error, cleaned.shortfall / _EXACT) <= tol and cleaned.linear <= _FEASIBLE:
+            return cleaned
+        proof = self._proof(x, u)
         is_as_good = cleaned.shortfall <= max(10 * proof.shortfall, _EXACT * tol)
         is_as_good &= cleaned.linear <= max(proof.linear, _FEASIBLE)
-        return cleaned if is_as_good and cleaned.error <= tol else proof
+        return cleaned if is_as_good and max(cleaned.error, proof.error) <= tol else proof
 
     def _original(self, point: Floats) -> Point:
         return self._postsolve(self._method.unscaled(point, point[self._method.tau]))

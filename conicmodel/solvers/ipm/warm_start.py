@@ -13,7 +13,9 @@ from conicmodel.solvers.ipm.form import Postsolve
 from conicmodel.solvers.ipm.method import Method
 from conicmodel.solvers.ipm.monitor import Monitor
 
-_COLD_SHARES = 1e-2, 1e-1  # of the cold start in a warm one; the first that is admissible is taken
+# A start must be about as far inside the cones as the residual that it has to remove. So the share
+# of the cold start in a warm one is the relative residual of the last solution, within these bounds.
+_LEAST_SHARE, _MOST_SHARE = 1e-4, 0.7
 _ITERATIONS = 30  # after so many, a warm start has saved nothing
 _LONGEST_REST = 16  # solves for which a way is left untried, after it has failed again and again
 
@@ -56,9 +58,20 @@ class WarmStart:
             if self._newton.note(monitor.resume(method, postsolve, solution)):
                 return True
             monitor.forget()
-        if self._path.is_due() and any(method.start_near(solution, s) for s in _COLD_SHARES):
+        if self._path.is_due() and _start_near(method, solution):
             monitor.follow(method, postsolve, _ITERATIONS)
             if self._path.note(monitor.has_optimum(method)) or monitor.is_out_of_time():
                 return True
             monitor.forget()
         return False
+
+
+def _start_near(method: Method, solution: Floats) -> bool:
+    """Go to a mixture of a solution and the cold start; False if that would be mostly cold."""
+    share = max(method.embedding.misfit(solution), _LEAST_SHARE)
+    while share < _MOST_SHARE:
+        method.start(is_first=False)
+        if method.embedding.approach(solution, share):
+            return True
+        share *= 10  # some cone is too far from the central path
+    return False

@@ -38,6 +38,8 @@ cdef double NEGLIGIBLE = 0.01  # an error this share of the accuracy is no reaso
 # Polishing
 cdef double PROXIMAL = 1e-10  # s / u on an active row; it keeps dependent rows from a zero pivot
 cdef double SIGN_NOISE = 1e-14  # a slack or a multiplier that is less negative has the right sign
+cdef double CLEARLY_WRONG = 1e-4  # if one is more negative, the step is not worth refining
+cdef double SHORT_NEWTON_STEP = 1e-6  # beside the point; the error after it is about its square
 
 # Watching the iterates
 cdef enum:

@@ -31,6 +31,7 @@ cdef class Directions:
         cdef double wanted = min(max(at.primal_error, at.dual_error), at.mu / size)
         self.accuracy, self.has_adapted = max(self.accuracy_share * wanted, 1e-16 * size), False
         self.system.factor()
+        self.system.hold_tau()
         self.cones.predictor(self.embedding.point, self.predictor)
         return self.system.free_tau(self.predictor)
 
@@ -74,18 +75,24 @@ cdef class Directions:
                 break
         return 0
 
-    cdef int to_solution(self, const double[::1] offset) except -1 nogil:
-        """Solve for the Newton step to a solution with tau held fixed, as accurately as can be.
+    cdef int to_solution(self, const double[::1] offset, bint is_new) except -1 nogil:
+        """Solve for the Newton step to a solution with tau held fixed.
 
-        The point is at an offset from where the cones are scaled.
+        The point is at an offset from where the cones are scaled. Unless that scaling `is_new`, the
+        last factors still serve.
         """
         cdef Measures* at = &self.embedding.at
         self.accuracy, self.has_adapted = 1e-15 * max(at.x_size, at.u_size, at.tau), True
         self.sigma = 0
-        self.system.factor()
+        if is_new:
+            self.system.factor()
+        self.system.hold_tau()
         self.cones.predictor(self.embedding.point, self.step)
         self.cones.displace(offset, self.step)
-        self.system.solve(1, self.step)
+        return self.system.solve(1, self.step)
+
+    cdef int perfect(self) except -1 nogil:
+        """Make that step as accurate as can be."""
         self.refine_step()
         self.system.error(self.step, 1)
         self.system.correction(self.predictor)

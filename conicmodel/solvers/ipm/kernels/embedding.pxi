@@ -59,6 +59,13 @@ cdef class Embedding:
         v[self.tau + 1] = self.kappa_weight / v[self.tau]
         return self.move_to(v)
 
+    def misfit(self, const double[::1] solution):
+        """Return the relative residual of the solution of earlier data, and move on from it."""
+        copy(solution, self.point)
+        self.measure()
+        cdef Measures at = self.at
+        return max(at.primal_error / (at.tau + at.x_size), at.dual_error / (at.tau + at.u_size))
+
     def approach(self, const double[::1] solution, double share):
         """Move from the start towards an earlier solution, leaving a share of the way.
 

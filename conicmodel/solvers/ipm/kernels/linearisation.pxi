@@ -26,10 +26,13 @@ cdef class Linearisation:
         self.images = np.empty((REFINEMENTS, self.last))
 
     cdef int factor(self) except -1 nogil:
+        cdef Measures* at = &self.embedding.at
+        return self.matrix.factor(max(at.x_size, at.tau) / max(at.u_size, at.tau))
+
+    cdef void hold_tau(self) noexcept nogil:
         """Move to the embedding's point, for directions that hold tau fixed."""
         cdef Measures* at = &self.embedding.at
         cdef Py_ssize_t i, n = self.matrix.n
-        self.matrix.factor(max(at.x_size, at.tau) / max(at.u_size, at.tau))
         self.keep(self.embedding.residual, self.goal)
         self.keep(self.embedding.problem.constants, self.response)  # for now, the column of tau
         for i in range(self.last):
@@ -45,7 +48,6 @@ cdef class Linearisation:
                 self.embedding.residual, self.goal, self.response, self.gradient
             )
         self.slope = INFINITY
-        return 0
 
     cdef int free_tau(self, double[::1] q) except -1 nogil:
         """Find the response to tau. The same pass over the factors does `solve(1, q)`."""

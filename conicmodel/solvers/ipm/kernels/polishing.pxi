@@ -19,6 +19,8 @@ cdef class Polisher:
     cdef double[::1] iterate, model, offset
     cdef char[::1] active
     cdef public const double[::1] weights  # of the inequalities on the central path
+    cdef bint is_polyhedral
+    cdef bint is_far  # whether it began at the solution of other data
     cdef public int steps  # that may still be taken
 
     def __init__(self, Directions directions):
@@ -27,6 +29,7 @@ cdef class Polisher:
         self.s = self.u + embedding.m + 2
         self.iterate, self.model, self.offset = np.empty((3, embedding.point.shape[0]))
         self.active = np.zeros(embedding.end_of_inequalities - embedding.first_inequality, np.byte)
+        self.is_polyhedral = embedding.end_of_inequalities == embedding.m
 
     def begin(self, const double[::1] iterate, const double[::1] earlier):
         """Go to an iterate, and guess which inequalities are active.
@@ -39,6 +42,7 @@ cdef class Polisher:
             self.active[i] = iterate[s + i] * earlier[u + i] < iterate[u + i] * earlier[s + i]
         copy(iterate, self.iterate)
         copy(iterate, self.embedding.point)
+        self.is_far = False
 
     def resume(self, const double[::1] solution):
         """Go to a polished point of earlier data, and take its active set."""
@@ -46,18 +50,31 @@ cdef class Polisher:
         for i in range(self.active.shape[0]):
             self.active[i] = solution[self.u + i] > solution[self.s + i]
         copy(solution, self.embedding.point)
+        self.is_far = True
 
     def advance(self):
-        """Step until all the inequalities have the right signs; False if that is not in sight."""
+        """Step to a point that is worth checking; False if none is in sight."""
         cdef Py_ssize_t wrong = self.active.shape[0] + 1, before = wrong
+        cdef double length = INFINITY, longer
+        cdef bint is_final = False
         with nogil:
-            while self.steps and 0 < wrong <= before and self.scale_at_model():
+            while not is_final and self.steps and self.scale_at_model():
                 self.steps -= 1
                 self.embedding.measure()
-                self.directions.to_solution(self.offset)
+                # With linear constraints alone, the matrix depends only on the active set.
+                self.directions.to_solution(self.offset, wrong > 0 or not self.is_polyhedral)
+                longer, length = length, largest(self.directions.step) / largest(self.embedding.point)
+                before, wrong = wrong, self.exchange(CLEARLY_WRONG)
+                if not (wrong or self.is_far and length > SHORT_NEWTON_STEP):
+                    self.directions.perfect()
+                    wrong = self.exchange(SIGN_NOISE)
+                    is_final = not wrong
                 add(1, self.directions.step, self.embedding.point)
-                before, wrong = wrong, self.exchange()
-        return wrong == 0
+                if wrong > before > 0 or not (wrong or before or length < longer):
+                    break
+            if is_final:
+                self.complement()
+        return is_final
 
     cdef bint scale_at_model(self) noexcept nogil:
         """Scale the cones at a central point with tiny products and the point's large parts."""
@@ -76,18 +93,20 @@ cdef class Polisher:
         add(-1, self.model, self.offset)
         return self.embedding.cones.update(self.model) > 0
 
-    cdef Py_ssize_t exchange(self) noexcept nogil:
-        """Change the status of the inequalities with a wrong sign, and count them.
+    cdef Py_ssize_t exchange(self, double noise) noexcept nogil:
+        """Change the status of the inequalities that the step gives a wrong sign; count them."""
+        cdef Py_ssize_t i, k, wrong = 0
+        noise *= self.embedding.at.tau
+        for i in range(self.active.shape[0]):
+            k = i + (self.u if self.active[i] else self.s)
+            if self.embedding.point[k] + self.directions.step[k] < -noise * sqrt(self.weights[i]):
+                self.active[i], wrong = not self.active[i], wrong + 1
+        return wrong
 
-        If there are none, make each one exactly complementary.
-        """
+    cdef void complement(self) noexcept nogil:
+        """Make each inequality exactly complementary."""
         cdef double* s = &self.embedding.point[self.s]
         cdef double* u = &self.embedding.point[self.u]
-        cdef double noise = SIGN_NOISE * self.embedding.point[self.embedding.tau]
-        cdef Py_ssize_t i, wrong = 0
+        cdef Py_ssize_t i
         for i in range(self.active.shape[0]):
-            if (u[i] if self.active[i] else s[i]) < -noise * sqrt(self.weights[i]):
-                self.active[i], wrong = not self.active[i], wrong + 1
-        for i in range(0 if wrong else self.active.shape[0]):
             s[i], u[i] = max(s[i], 0.0) * (not self.active[i]), max(u[i], 0.0) * self.active[i]
-        return wrong
