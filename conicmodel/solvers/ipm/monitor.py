@@ -169,7 +169,7 @@ class Monitor:
             if estimate.is_due:
                 least, proof = contest.at_point.shortfall, contest.examine(check, point)
                 estimate.bias = min(proof.shortfall / max(estimate.value, 1e-300), 1e3)
-                counts = contest is optimum or progress.heeds_rays
+                counts = contest is optimum or progress.heeds_others
                 if counts and contest.at_point.shortfall < 0.8 * least:
                     progress.idle = 0
 
@@ -209,7 +209,9 @@ class Monitor:
         error = min(contest.at_point.error for contest in self._contests)
         is_suspect = self._may_hide_contradiction()
         progress.patience = _PATIENCE[(error <= INACCURATE) + (error <= tol and not is_suspect)]
-        progress.heeds_rays = is_suspect or self.optimum.at_point.shortfall > 100 * tol
+        # Local coordinates start at the best point so far, and the errors rise before they fall.
+        margin = 1 if self._method.form.is_local else 100
+        progress.heeds_others = is_suspect or self.optimum.at_point.shortfall > margin * tol
         progress.seconds_left = 0.0 if settings.verbose or self._watcher else left
         if progress.idle >= progress.patience:
             return "no more progress"

@@ -68,7 +68,7 @@ class Progress:
     idle: int
     patience: int
     rests: int
-    heeds_rays: bool
+    heeds_others: bool
     checks_all: bool
     seconds_left: float
     def __init__(self, embedding: Embedding) -> None: ...

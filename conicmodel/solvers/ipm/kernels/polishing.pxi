@@ -20,7 +20,7 @@ cdef class Polisher:
     cdef char[::1] active
     cdef public const double[::1] weights  # of the inequalities on the central path
     cdef bint is_polyhedral
-    cdef bint is_far  # whether it began at the solution of other data
+    cdef bint is_far  # whether to expect long steps, which are not worth refining or checking
     cdef public int steps  # that may still be taken
 
     def __init__(self, Directions directions):
@@ -50,7 +50,7 @@ cdef class Polisher:
         for i in range(self.active.shape[0]):
             self.active[i] = solution[self.u + i] > solution[self.s + i]
         copy(solution, self.embedding.point)
-        self.is_far = True
+        self.is_far = not self.directions.system.matrix.families  # a PSD block's step needs refining
 
     def advance(self):
         """Step to a point that is worth checking; False if none is in sight."""

@@ -41,7 +41,7 @@ cdef class Progress:
     cdef readonly Estimate optimum, farkas, descent
     cdef public Py_ssize_t iterations, last_iteration
     cdef public Py_ssize_t idle, patience  # iterations without progress: so far, and to ask for a look
-    cdef public bint heeds_rays  # whether progress towards a ray, or of mu alone, counts
+    cdef public bint heeds_others  # whether progress towards a ray, or of mu alone, counts
     cdef public bint checks_all  # whether the estimates say nothing of the original problem
     cdef public double seconds_left
     cdef readonly Py_ssize_t rests  # iterations in a row without a step
@@ -61,7 +61,7 @@ cdef class Progress:
         self.farkas.begin(tol)
         self.descent.begin(tol)
         self.iterations, self.idle, self.rests, self.recorded = -1, 0, -1, 0
-        self.least_mu, self.heeds_rays, self.is_stuck = INFINITY, True, True
+        self.least_mu, self.heeds_others, self.is_stuck = INFINITY, True, True
         self.embedding.measure()
         self.observe(0)
 
@@ -98,7 +98,7 @@ cdef class Progress:
         # Far from an answer the errors can rise for a while, and a falling mu is progress enough.
         if max(at.mu, LEAST_MU) < PROGRESS * self.least_mu:
             self.least_mu, other = max(at.mu, LEAST_MU), True
-        self.idle = 0 if nearer or (other and self.heeds_rays) else self.idle + 1
+        self.idle = 0 if nearer or (other and self.heeds_others) else self.idle + 1
         return (
             self.optimum.is_due or self.farkas.is_due or self.descent.is_due
             or self.idle >= self.patience or self.rests >= 2
