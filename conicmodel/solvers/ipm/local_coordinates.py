@@ -38,15 +38,18 @@ def in_local_coordinates(form: Form, point: Point) -> tuple[Form, Postsolve] | N
         columns = np.hstack([rows.forth(form.G.T.toarray()), _root(form.P.toarray() / mu)])
         lengths = np.linalg.norm(columns, axis=1)
         lengths[lengths == 0] = 1.0
-        V, values, Ut = np.linalg.svd(columns / lengths[:, None], full_matrices=False)
+        V, values, _ = np.linalg.svd(columns / lengths[:, None], full_matrices=False)
     except np.linalg.LinAlgError:
         return None
     scales = np.maximum(values, _FAINTEST * values[0])
-    G, root = np.split(Ut.T * (values / scales), [m])
+    # The decomposition's own columns match the change of variables only to rounding times its
+    # condition number, so the new ones are formed from that change itself.
+    T = V / scales / lengths[:, None]
+    G, root = np.split(columns.T @ T, [m])
     Px = form.P @ x
     local = replace(
         form,
-        c=rows.u @ G + (form.c + Px - form.Gt @ u) / lengths @ V / (scales * mu),
+        c=rows.u @ G + (form.c + Px - form.Gt @ u) @ T / mu,
         P=sp.csr_array(root.T @ root),
         G=sp.csr_array(G),
         h=rows.forth(s + form.h - form.G @ x) - rows.s,
@@ -61,7 +64,7 @@ def in_local_coordinates(form: Form, point: Point) -> tuple[Form, Postsolve] | N
         return None
 
     def postsolve(p: Point) -> Point:
-        whole = V @ (p.x / scales) / lengths + p.tau * x
+        whole = T @ p.x + p.tau * x
         slack = form.G @ whole - p.tau * form.h
         return Point(whole, slack, mu * rows.back(p.u), p.tau, p.kappa * mu)
 

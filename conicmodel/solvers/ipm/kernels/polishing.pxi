@@ -60,10 +60,9 @@ cdef class Polisher:
         with nogil:
             while not is_final and self.steps and self.scale_at_model():
                 self.steps -= 1
-                self.embedding.measure()
                 # With linear constraints alone, the matrix depends only on the active set.
                 self.directions.to_solution(self.offset, wrong > 0 or not self.is_polyhedral)
-                longer, length = length, largest(self.directions.step) / largest(self.embedding.point)
+                longer, length = length, self.relative_length()
                 before, wrong = wrong, self.exchange(CLEARLY_WRONG)
                 if not (wrong or self.is_far and length > SHORT_NEWTON_STEP):
                     self.directions.perfect()
@@ -76,12 +75,28 @@ cdef class Polisher:
                 self.complement()
         return is_final
 
+    cdef void measure(self) noexcept nogil:
+        """Measure the point, with the true slacks for the curved cones of the KKT matrix.
+
+        A step's own come from its multipliers, whose errors the model's scaling magnifies.
+        """
+        cdef Py_ssize_t i, n = self.embedding.n
+        self.embedding.measure()
+        for i in range(self.embedding.end_of_inequalities, self.directions.system.matrix.m):
+            self.embedding.point[self.embedding.tau + 2 + i] -= self.embedding.residual[n + i]
+            self.embedding.residual[n + i] = 0
+
+    cdef double relative_length(self) noexcept nogil:
+        cdef Measures* at = &self.embedding.at
+        return largest(self.directions.step[: self.embedding.tau]) / max(at.x_size, at.u_size, at.tau)
+
     cdef bint scale_at_model(self) noexcept nogil:
         """Scale the cones at a central point with tiny products and the point's large parts."""
         cdef double* s = &self.model[self.s]
         cdef double* u = &self.model[self.u]
         cdef double size
         cdef Py_ssize_t i
+        self.measure()
         copy(self.embedding.point, self.model)
         self.model[self.embedding.tau + 1] = 1  # kappa, which takes no part
         for i in range(self.active.shape[0]):
