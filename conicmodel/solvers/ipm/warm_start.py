@@ -14,7 +14,7 @@ from conicmodel.solvers.ipm.method import Method
 from conicmodel.solvers.ipm.monitor import Monitor
 
 # A start must be about as far inside the cones as the residual that it has to remove. So the share
-# of the cold start in a warm one is the relative residual of the last solution, within these bounds.
+# of the cold start in a warm one is the last solution's relative residual, within these bounds.
 _LEAST_SHARE, _MOST_SHARE = 1e-4, 0.7
 _ITERATIONS = 30  # after so many, a warm start has saved nothing
 _LONGEST_REST = 16  # solves for which a way is left untried, after it has failed again and again
