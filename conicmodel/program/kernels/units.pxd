@@ -8,11 +8,11 @@ from conicmodel.vectors cimport Vector
 @cython.final
 cdef class Units:
     cdef list storage
-    cdef Matrix M
+    cdef Matrix M  # the logarithm of an entry that is a rounding error is NaN
     cdef Side rows, cols
     cdef LeastSquares fit
     cdef double* constants  # their magnitudes, without those that are rounding errors
-    cdef Vector row_top, col_top, suspects, start
+    cdef Vector row_top, col_top, suspects, start, logs
 
     cdef void read(self, Matrix M, const double* constants) noexcept nogil
     cdef void spread(self) noexcept nogil

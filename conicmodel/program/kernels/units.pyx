@@ -18,7 +18,7 @@ from conicmodel.cones.kernels.product cimport Legs
 from conicmodel.sparse cimport *
 from conicmodel.vectors cimport *
 
-cdef double NOISE = 1e-13  # of a constant beside its coefficients: it may be a rounding error
+cdef double NOISE = 1e-13  # of a number beside the coefficients around it: it may be a rounding error
 cdef double CONFIRMED = 1e-10  # and beside the size that its row has without it: it is one
 cdef int ROUNDS = 12  # rows away from a constant; further on, the sizes would drift
 cdef double NEGLIGIBLE = log(1e-5)  # a term below this share of its row says nothing about a unit
@@ -52,17 +52,19 @@ cdef class Units:
         self.fit = LeastSquares(store, self.rows, self.cols, capacity)
         self.constants, self.suspects = floats(store, m), floats(store, m)
         self.row_top, self.col_top = floats(store, m), floats(store, n)
-        self.start = floats(store, n + m + 3)
+        self.start, self.logs = floats(store, n + m + 3), floats(store, capacity)
 
     cdef void read(self, Matrix M, const double* constants) noexcept nogil:
-        """Take a system, and drop the constants that are rounding errors.
+        """Take a system, and drop the constants and the entries that are rounding errors.
 
         Those are tiny as they stand, and also beside the size that the others give their rows.
         """
-        cdef int i, m = self.rows.count, n = self.cols.count
+        cdef int i, k, m = self.rows.count, n = self.cols.count
+        cdef double term
         self.M = M
         magnitudes(self.constants, constants, m)
-        if not find_suspects(self):
+        cdef bint has_tiny_entries = find_tiny_entries(M, self.logs)
+        if not (find_tiny_constants(self) or has_tiny_entries):
             return
         self.spread()
         self.complete(NULL, NULL, NULL)
@@ -70,11 +72,17 @@ cdef class Units:
         copy(self.start + n, self.rows.size, m)
         for i in range(m):
             self.constants[i] -= self.suspects[i]
+        if has_tiny_entries:
+            self.M.logs = self.logs
         self.spread()
         self.complete(NULL, NULL, self.start)
         for i in range(m):
             if not self.suspects[i] < CONFIRMED * self.rows.unit(i):
                 self.constants[i] += self.suspects[i]
+        for k in range(M.count if has_tiny_entries else 0):
+            term = M.logs[k] + self.cols.size[M.cols.of[k]]
+            if not term < log(CONFIRMED) + self.rows.size[M.rows.of[k]]:
+                self.logs[k] = M.logs[k]
 
     cdef void spread(self) noexcept nogil:
         """Forget all sizes, and find those that the constants reach."""
@@ -105,7 +113,21 @@ cdef class Units:
             fit_sizes(self.fit, start)
 
 
-cdef bint find_suspects(Units units) noexcept nogil:
+cdef bint find_tiny_entries(Matrix M, double* logs) noexcept nogil:
+    """Tell whether some entries are tiny beside their rows and columns; if so, set `logs` without."""
+    cdef bint found = False
+    cdef double square
+    cdef int k
+    for k in range(M.count):
+        square = M.rows.sums[M.rows.of[k]] * M.cols.sums[M.cols.of[k]]
+        if M.sizes[k] * M.sizes[k] < NOISE * NOISE * square:
+            if not found:
+                copy(logs, M.logs, M.count)
+            logs[k], found = NAN, True
+    return found
+
+
+cdef bint find_tiny_constants(Units units) noexcept nogil:
     """Set aside the constants that are tiny beside their rows, and beside some other constant."""
     cdef double* reach = units.row_top
     cdef double farthest = 0, slope
@@ -210,7 +232,8 @@ cdef void set_terms(
     cdef int k
     fit.terms.count = 0
     for k in range(M.count):
-        append(&fit.terms, M.rows.of[k], M.cols.of[k], M.logs[k])
+        if not isnan(M.logs[k]):
+            append(&fit.terms, M.rows.of[k], M.cols.of[k], M.logs[k])
     for k in range(M.cols.count if cost else 0):
         if cost[k] > 0:
             append(&fit.terms, M.rows.count, k, log(cost[k]))
