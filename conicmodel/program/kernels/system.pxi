@@ -90,6 +90,7 @@ cdef class System:
             self.variables.suggest(self.variables.cols, self.pull)
             self.size_exponentials(self.variables.rows)
             self.variables.complete(self.abs_c, self.curvature, NULL)
+        self.variables.restrain()
         self.variables.cols.units(self.x_unit, NAN)
         multiply(&self.G, self.G.sizes, self.x_unit, self.row_unit)
         for i in range(self.m):

@@ -12,12 +12,13 @@ cdef class Units:
     cdef Side rows, cols
     cdef LeastSquares fit
     cdef double* constants  # their magnitudes, without those that are rounding errors
-    cdef Vector row_top, col_top, suspects, start, logs
+    cdef Vector row_top, col_top, suspects, start, logs, second_top
 
     cdef void read(self, Matrix M, const double* constants) noexcept nogil
     cdef void spread(self) noexcept nogil
     cdef void suggest(self, Side side, const double* sizes) noexcept nogil
     cdef void complete(self, Vector cost, Vector curvature, Vector start) noexcept nogil
+    cdef void restrain(self) noexcept nogil
 
 
 @cython.final

@@ -22,6 +22,7 @@ cdef double NOISE = 1e-13  # of a number beside the coefficients around it: it m
 cdef double CONFIRMED = 1e-10  # and beside the size that its row has without it: it is one
 cdef int ROUNDS = 12  # rows away from a constant; further on, the sizes would drift
 cdef double NEGLIGIBLE = log(1e-5)  # a term below this share of its row says nothing about a unit
+cdef double DOMINANT = log(1e2)  # the most by which one term may exceed all others in its row
 cdef int MOST_STEPS = 100  # of the least-squares fit; what they leave is smooth along long chains
 cdef int REWEIGHTINGS = 5
 cdef double SMALL = log(0.05)  # a term of this share of its row has half the weight in that fit
@@ -51,7 +52,7 @@ cdef class Units:
         self.rows, self.cols = Side(m, row_legs, 3), Side(n, col_legs)
         self.fit = LeastSquares(store, self.rows, self.cols, capacity)
         self.constants, self.suspects = floats(store, m), floats(store, m)
-        self.row_top, self.col_top = floats(store, m), floats(store, n)
+        self.row_top, self.second_top, self.col_top = floats(store, m), floats(store, m), floats(store, n)
         self.start, self.logs = floats(store, n + m + 3), floats(store, capacity)
 
     cdef void read(self, Matrix M, const double* constants) noexcept nogil:
@@ -111,6 +112,43 @@ cdef class Units:
         if self.rows.unknown() or self.cols.unknown():
             set_terms(self.fit, &self.M, cost, curvature)
             fit_sizes(self.fit, start)
+
+    cdef void restrain(self) noexcept nogil:
+        """Lower the size of each unknown that would dwarf the others in a row or a Lorentz cone.
+
+        In ``x <= 1e9 * z`` with ``z <= 1``, it takes only a tiny ``z`` to make room for any ``x``.
+        """
+        cdef Matrix M = self.M
+        cdef Vector top = self.row_top, second = self.second_top, lowered = self.col_top
+        cdef double term, limit
+        cdef bint found = False
+        cdef int i, j, k
+        fill(top, -INFINITY, M.rows.count)
+        fill(second, -INFINITY, M.rows.count)
+        for k in range(M.count):
+            i, term = head_of(self.rows.legs, M.rows.of[k]), M.logs[k] + self.cols.size[M.cols.of[k]]
+            if term > second[i]:
+                top[i], second[i] = max(top[i], term), min(top[i], term)
+        for i in range(M.rows.count):
+            found |= -INFINITY < second[i] < top[i] - DOMINANT
+        if not found:
+            return
+        for k in range(M.rows.count):
+            i = head_of(self.rows.legs, k)
+            if self.constants[k] > 0 and -INFINITY < second[i] < top[i] - DOMINANT:
+                second[i] = max(second[i], log(self.constants[k]))
+        copy(lowered, self.cols.size, M.cols.count)
+        for k in range(M.count):
+            i, j = head_of(self.rows.legs, M.rows.of[k]), M.cols.of[k]
+            limit = second[i] + DOMINANT - M.logs[k]
+            if -INFINITY < limit < lowered[j]:
+                lowered[j] = limit
+        copy(self.cols.size, lowered, M.cols.count)
+
+
+cdef inline int head_of(Legs legs, int i) noexcept nogil:
+    """Return the first row of a Lorentz cone for each of its rows, and any other row for itself."""
+    return legs.first[i] if legs.first[i] == legs.second[i] else i
 
 
 cdef bint find_tiny_entries(Matrix M, double* logs) noexcept nogil:
