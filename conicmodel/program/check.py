@@ -22,6 +22,9 @@ from conicmodel.program.program import ConicProgram, data_of, without_objective
 from conicmodel.program.solution import INFEASIBLE, OPTIMAL, UNBOUNDED, ConicSolution, Residuals
 
 INACCURATE = 1e-4  # the largest error that is still worth an "_inaccurate" status
+FEASIBLE = 1e-14  # a smaller violation is too near rounding to hint at a contradiction
+_SWALLOWED = 1e-3  # share of a constant by which its row, or one like it, may be missed
+_UNSEEN = 1e-5  # a constant under this share of its row is too fine for a value judged as zero
 _FADED = 1e-5  # share of a would-be ray below which a leg of a cone is taken to vanish
 
 
@@ -115,6 +118,19 @@ class Checker:
         """Return a point with zeros for its entries that are only noise, or None if it has none."""
         with self._lock:
             return self._points.without_noise(x, u)
+
+    def is_blurred(self, x: Floats, u: Floats, rounding: float = FEASIBLE) -> bool:
+        """Tell whether the errors of a point could hide a constant of the linear rows.
+
+        Far from the origin, or beside a huge coefficient, a violation that is well within the
+        tolerance can swallow one, and so can the gap of a value that passes only as zero. A
+        violation up to `rounding` does not count.
+        """
+        with self._lock:
+            error, finest = self._points.blur(x, u)
+        if error > max(_SWALLOWED * finest, rounding):
+            return True
+        return finest < _UNSEEN and self.errors(x, u).shortfall > INACCURATE
 
     def farkas_ray(self, y: Floats, z: Floats, mend: bool = True) -> tuple[float, Floats, Floats]:
         """Return the error of a proof of infeasibility, and the proof, cleaned and normalised."""

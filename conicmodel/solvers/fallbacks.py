@@ -3,7 +3,8 @@
 1. The back end runs, and again at tighter tolerances while its claim fails the check.
 2. An improving ray gets a feasible point.
 3. After a failure, a Farkas ray is sought in the constraints alone, and then in fewer of them.
-4. An answer that a duality gap could explain must show a Slater point.
+4. An answer that a duality gap could explain must show a Slater point. One of the built-in
+   solver's that contradictory rows could explain is inaccurate.
 5. Infeasibility that rests on facial reduction gets a plain Farkas ray, if one turns up quickly.
 """
 
@@ -13,6 +14,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from conicmodel.program import ConicProgram, ConicSolution, Iteration, SolverStats
 from conicmodel.program import solution as status
@@ -137,9 +140,17 @@ class Run:
         if found.status == status.UNBOUNDED and found.ray is not None:
             return may_be_tangent(program, found.ray)
         if found.status == status.OPTIMAL and found.x is not None:
-            is_polished = is_polished_optimum(self.result, self.tol)
-            return not is_polished and may_hide_gap(program, found.x, self._search)
+            if is_polished_optimum(self.result, self.tol):
+                return False
+            return self._is_blurred(program, found) or may_hide_gap(program, found.x, self._search)
         return False
+
+    def _is_blurred(self, program: ConicProgram, found: ConicSolution) -> bool:
+        """Tell whether the built-in solver failed to make rows hold that may contradict."""
+        if not isinstance(self.backend, InteriorPoint):  # the others do not try
+            return False
+        x, y, z = vectors(program, SolverResult("optimal", found.x, found.y, found.z))
+        return checker_for(program).is_blurred(x, np.append(z, y))
 
     def _search(self, program: ConicProgram, tol: float) -> SolverResult:
         """Seek a Slater point, always with the built-in solver, whose iterates are interior."""

@@ -38,7 +38,7 @@ def test_re_solves_follow_the_data(solver):
         c, radius, stretch = rng.standard_normal(2), rng.uniform(1, 3), 1 + turn // 8
         if turn % 6 == 3:
             assert session.solve(disc(c, radius, 5.0), Settings()).status == "infeasible"
-        if turn % 6 == 5 and solver == "ipm":  # this needs facial reduction
+        if turn % 6 == 5:  # this needs facial reduction
             radius = 0.0
         found = session.solve(disc(c, radius, stretch=stretch), Settings())
         assert found.status == "optimal"

@@ -74,6 +74,29 @@ cdef class Points:
         dropped += drop_noise(self.u, self.u_floor, self.system.u_unit, self.m)
         return (as_array(self.x, self.n), as_array(self.u, self.m)) if dropped else None
 
+    def blur(self, x, u):
+        """Return the linear rows' error, and the least share of a linear row that matters.
+
+        That is its constant beside its terms, or its terms beside their floors if some of those
+        terms are more than noise. A row with room to spare has that room added.
+        """
+        cdef Matrix* G = &self.system.G
+        cdef Vector live = self.per_row, constants = self.system.variables.constants
+        cdef double finest = 1, room
+        cdef int i
+        self.take(x, u)
+        self.find_residuals()
+        for i in range(self.n):
+            self.per_column[i] = self.abs_x[i] * (self.abs_x[i] > NATURAL * self.x_floor[i])
+        multiply(G, G.sizes, self.per_column, live)
+        for i in range(self.m):
+            if not self.cones.is_curved[i] and live[i] > 0:
+                room = larger(self.activity[i], 0)
+                finest = smaller(finest, (live[i] + constants[i] + room) / self.row_size[i])
+                if constants[i] > 0:
+                    finest = smaller(finest, (constants[i] + room) / self.row_terms[i])
+        return self.linear, finest
+
     def errors(self, x, u, slack):
         """Return the primal error, the dual one, the gap, the shortfall and the linear error."""
         cdef int k = self.cones.equalities

@@ -12,6 +12,7 @@ from conicmodel.solvers.ipm.form import Form, Point
 from conicmodel.solvers.ipm.kernels.equilibration import WIDEST_SLACK
 
 _LEAST_SIZE = 1e-4  # of a variable that vanishes at a restart, beside the others in the last units
+_CANCELLED = 1e-4  # the value's share of a row's terms at their price, below which those cancel
 _FULL_WEIGHT = 1e-3  # share of the greatest worth from which a cone's weight is one
 _LEAST_WEIGHT = 1e-14  # its root must stay well above the regularisation
 
@@ -44,7 +45,12 @@ def scales_from_point(form: Form, point: Point, before: Scales) -> Scales:
     # The sizes of the variables and of the rows. A leg that was lost in rounding gets that size.
     scaled, constant = np.abs(s * before.row), np.abs(form.h - form.G @ x)
     scaled = np.maximum(scaled, EPSILON * group_maxima(scaled, groups, s.size)[groups])
-    units = Units(G, np.maximum(scaled / before.row, constant) * (curved & is_leg), x.size, legs)
+    sizes = np.maximum(scaled / before.row, constant) * (curved & is_leg)
+    # Far from the origin, a row's terms cancel. It cannot move by more than the value pays for.
+    value = np.abs(form.c) @ np.abs(x) + x @ (form.P @ x) + np.abs(s @ u)
+    cancels = ~curved & (value < _CANCELLED * np.abs(u) * (abs_G @ np.abs(x)))
+    sizes[cancels] = np.maximum(value / np.abs(u[cancels]), constant[cancels])
+    units = Units(G, sizes, x.size, legs)
     moved = np.abs(x if before.origin is None else x - before.origin)
     floor = before.col * min(_LEAST_SIZE * largest(moved / before.col), 1.0)
     X = np.fmin(units.of_unknowns, np.abs(x) + np.maximum(floor, 1e-300))

@@ -11,7 +11,7 @@ import numpy as np
 
 from conicmodel.arrays import Floats
 from conicmodel.program import Iteration
-from conicmodel.program.check import INACCURATE, Checker
+from conicmodel.program.check import FEASIBLE, INACCURATE, Checker
 from conicmodel.program.data import Data
 from conicmodel.solvers.ipm.form import Point, Postsolve
 from conicmodel.solvers.ipm.kernels.loop import Estimate, iterate
@@ -23,7 +23,6 @@ from conicmodel.solvers.protocol import CheckedResult, Settings
 _PATIENCE = 12, 5, 2  # iterations without progress, given no answer, a poor one, and a good one
 _POLISHING_STEPS, _WARM_STEPS = 6, 10  # in one try where they are cheap, and from other data
 _EXACT = 1e-4  # share of the tolerance at which a point needs no more polishing
-_FEASIBLE = 1e-14  # a smaller violation is too near rounding to hint at a contradiction
 _MISSCALED = 1e-13  # a point that passes only at a smaller mu was sought in the wrong units
 _CONVERGED, _ITERATION_LIMIT, _TIME_LIMIT = "converged", "iteration limit", "time limit"
 _LIMITS = _ITERATION_LIMIT, _TIME_LIMIT
@@ -114,6 +113,8 @@ class Monitor:
         best, tol = self.best, self._tol
         if self._reason in _LIMITS:
             return True
+        if self._is_blurred():
+            return False
         is_firm, is_priced = best.error <= tol, best is self.optimum.best and self._has_objective
         if wants_polish and is_priced and self._ripe_mu < _MISSCALED:
             return is_firm and self.optimum.is_polished and best.shortfall <= tol / 100
@@ -136,6 +137,7 @@ class Monitor:
         is_exact = (
             proof is point and self.optimum.is_polished and proof.shortfall <= _EXACT * self._tol
         )
+        is_exact = is_exact and (proof.linear <= FEASIBLE or not self._is_blurred())
         u = proof.u
         y, z = (None, None) if u is None else (u[self._split :], u[: self._split])
         record = self._iterations, tuple(self._history), self._reason
@@ -147,7 +149,9 @@ class Monitor:
         tries = 0 if form.is_local else 3 if form.is_polyhedral else 2 if method.is_cheap else 1
         self._is_careful, self._polishes = tries > 1, tries * self._has_objective
         self._tried: Floats | None = None
-        self._ripe_mu = 0.0
+        self._ripe_mu, self._was_blurred = 0.0, self._is_blurred()
+        if self._was_blurred:  # it must not keep out a sharper point whose error is larger
+            self.optimum.best = self.optimum.best._replace(error=INACCURATE, shortfall=inf)
         for contest in self._contests:
             contest.begin()
         method.progress.checks_all = form.is_local
@@ -237,7 +241,14 @@ class Monitor:
         Far from the origin, a contradiction may be well within the tolerance. Then the violation
         stops falling, and a few more iterations lead to a ray.
         """
-        return self._is_careful and self._violation > _FEASIBLE
+        return self._was_blurred or (self._is_careful and self._violation > FEASIBLE)
+
+    def _is_blurred(self) -> bool:
+        """Tell whether the best point's errors, even if only rounding, could hide a constant."""
+        best = self.best
+        if best.x is None or best.u is None or best.error > self._tol:
+            return False
+        return self._checker.is_blurred(best.x, best.u, rounding=0.0)
 
     def _salvage(self) -> None:
         """Make the most of an attempt that has stopped short."""
@@ -271,9 +282,7 @@ class Monitor:
             x, _, u, _, _ = self._original(point := method.point.copy())
             self.optimum.keep(proof := self._with_zeros(x, u), point, is_polished=True)
             is_spoilt = before <= self._tol < proof.shortfall
-            if is_spoilt or (
-                proof.shortfall <= _EXACT * self._tol and self._violation <= _FEASIBLE
-            ):
+            if is_spoilt or (proof.shortfall <= _EXACT * self._tol and self._violation <= FEASIBLE):
                 break
             idle = 0 if proof.shortfall < before / 5 else idle + 1
             before = min(before, proof.shortfall)
@@ -283,11 +292,11 @@ class Monitor:
         if (point := self._checker.without_noise(x, u)) is None:
             return self._proof(x, u)
         cleaned, tol = self._proof(*point), self._tol
-        if max(cleaned.error, cleaned.shortfall / _EXACT) <= tol and cleaned.linear <= _FEASIBLE:
+        if max(cleaned.error, cleaned.shortfall / _EXACT) <= tol and cleaned.linear <= FEASIBLE:
             return cleaned
         proof = self._proof(x, u)
         is_as_good = cleaned.shortfall <= max(10 * proof.shortfall, _EXACT * tol)
-        is_as_good &= cleaned.linear <= max(proof.linear, _FEASIBLE)
+        is_as_good &= cleaned.linear <= max(proof.linear, FEASIBLE)
         return cleaned if is_as_good and max(cleaned.error, proof.error) <= tol else proof
 
     def _original(self, point: Floats) -> Point:
