@@ -136,3 +136,18 @@ def test_a_small_circle_far_from_the_origin(seed):
     x, points = cm.Variable(2), centre + radius * np.array([[1.0, 0], [-1, 0], [0, 1]])
     problem = cm.Problem(cm.Minimize(cm.max(cm.hstack([cm.sum_squares(x - p) for p in points]))))
     assert_solved(problem, radius**2, rel=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+@pytest.mark.parametrize("seed", range(4))
+def test_trading_costs_from_holdings_that_another_solve_left_near_zero(seed, solver):
+    pytest.importorskip(solver)
+    rng, n = np.random.default_rng(seed), 20
+    held = np.where(np.arange(n) < 5, 0.2, 10 ** rng.uniform(-12, -9, n))
+    gain, fee, w, eye = 1e-3 * rng.normal(size=n), 5e-4, cm.Variable(n), np.eye(n)
+    cost = fee * cm.norm1(w - held) - gain @ w
+    problem = cm.Problem(cm.Minimize(cost), [cm.sum(w) == 1, w >= 0, w <= 0.3])
+    trades = np.block([[eye, -eye], [-eye, -eye]]), np.append(held, -held)
+    budget = [np.repeat([1, 0], n)], 1
+    least = linprog(np.append(-gain, np.full(n, fee)), *trades, *budget, (0, 0.3)).fun
+    assert_solved(problem, least, solver=solver)

@@ -59,6 +59,7 @@ cdef class System:
         with nogil:
             if not same_G:
                 take_logs(&self.G)
+                self.find_soft_rows()
             self.take_magnitudes()
             if not same_rows or (self.needed_objective and not same_objective):
                 self.size_variables()
@@ -79,6 +80,26 @@ cdef class System:
         self.has_objective = self.P.count > 0 or largest(self.c, self.n) > 0
         for j in range(self.n):
             self.pull[j] = self.abs_c[j] / self.curvature[j] if self.curvature[j] > 0 else 0
+
+    cdef void find_soft_rows(self) noexcept nogil:
+        """Mark the inequalities with a variable that only has to be large enough, or small enough.
+
+        Those of ``abs(w - held) <= t`` are such. They always hold for some ``t``, so a tiny entry
+        of ``held`` is no sign that ``w`` must be known so finely.
+        """
+        cdef Matrix* G = &self.G
+        cdef Vector signs = self.per_column
+        cdef int i, k
+        fill(signs, 0, self.n)
+        for k in range(G.count):
+            i = G.rows.of[k]
+            if i >= self.cones.equalities and not self.cones.is_curved[i] and G.rows.lengths[i] > 1:
+                signs[G.cols.of[k]] += copysign(1, G.values[k])
+        for i in range(self.m):
+            self.variables.is_soft[i] = False
+        for k in range(G.count):
+            if fabs(signs[G.cols.of[k]]) == G.cols.lengths[G.cols.of[k]]:
+                self.variables.is_soft[G.rows.of[k]] = True
 
     cdef void size_variables(self) noexcept nogil:
         """Find the units of the variables and the rows: from the constants, or else the costs."""

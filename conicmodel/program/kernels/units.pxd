@@ -12,6 +12,7 @@ cdef class Units:
     cdef Side rows, cols
     cdef LeastSquares fit
     cdef double* constants  # their magnitudes, without those that are rounding errors
+    cdef int* is_soft  # whether a row only bounds a variable that is free to make room
     cdef Vector row_top, col_top, suspects, start, logs, second_top
 
     cdef void read(self, Matrix M, const double* constants) noexcept nogil

@@ -18,8 +18,9 @@ from conicmodel.cones.kernels.product cimport Legs
 from conicmodel.sparse cimport *
 from conicmodel.vectors cimport *
 
-cdef double NOISE = 1e-13  # of a number beside the coefficients around it: it may be a rounding error
+cdef double NOISE = 1e-13  # of a number beside the coefficients near it: it may be rounding
 cdef double CONFIRMED = 1e-10  # and beside the size that its row has without it: it is one
+cdef double SOFT_NOISE = 1e-6  # both shares in a soft row, whose constant may be a solver's error
 cdef int ROUNDS = 12  # rows away from a constant; further on, the sizes would drift
 cdef double NEGLIGIBLE = log(1e-5)  # a term below this share of its row says nothing about a unit
 cdef double DOMINANT = log(1e2)  # the most by which one term may exceed all others in its row
@@ -52,7 +53,9 @@ cdef class Units:
         self.rows, self.cols = Side(m, row_legs, 3), Side(n, col_legs)
         self.fit = LeastSquares(store, self.rows, self.cols, capacity)
         self.constants, self.suspects = floats(store, m), floats(store, m)
-        self.row_top, self.second_top, self.col_top = floats(store, m), floats(store, m), floats(store, n)
+        self.is_soft = ints(store, m)
+        self.row_top, self.col_top = floats(store, m), floats(store, n)
+        self.second_top = floats(store, m)
         self.start, self.logs = floats(store, n + m + 3), floats(store, capacity)
 
     cdef void read(self, Matrix M, const double* constants) noexcept nogil:
@@ -61,7 +64,7 @@ cdef class Units:
         Those are tiny as they stand, and also beside the size that the others give their rows.
         """
         cdef int i, k, m = self.rows.count, n = self.cols.count
-        cdef double term
+        cdef double term, share
         self.M = M
         magnitudes(self.constants, constants, m)
         cdef bint has_tiny_entries = find_tiny_entries(M, self.logs)
@@ -78,7 +81,8 @@ cdef class Units:
         self.spread()
         self.complete(NULL, NULL, self.start)
         for i in range(m):
-            if not self.suspects[i] < CONFIRMED * self.rows.unit(i):
+            share = SOFT_NOISE if self.is_soft[i] else CONFIRMED
+            if not self.suspects[i] < share * self.rows.unit(i):
                 self.constants[i] += self.suspects[i]
         for k in range(M.count if has_tiny_entries else 0):
             term = M.logs[k] + self.cols.size[M.cols.of[k]]
@@ -126,7 +130,8 @@ cdef class Units:
         fill(top, -INFINITY, M.rows.count)
         fill(second, -INFINITY, M.rows.count)
         for k in range(M.count):
-            i, term = head_of(self.rows.legs, M.rows.of[k]), M.logs[k] + self.cols.size[M.cols.of[k]]
+            i = head_of(self.rows.legs, M.rows.of[k])
+            term = M.logs[k] + self.cols.size[M.cols.of[k]]
             if term > second[i]:
                 top[i], second[i] = max(top[i], term), min(top[i], term)
         for i in range(M.rows.count):
@@ -152,7 +157,7 @@ cdef inline int head_of(Legs legs, int i) noexcept nogil:
 
 
 cdef bint find_tiny_entries(Matrix M, double* logs) noexcept nogil:
-    """Tell whether some entries are tiny beside their rows and columns; if so, set `logs` without."""
+    """Tell whether any entry is tiny beside its row and column; if so, set `logs` without it."""
     cdef bint found = False
     cdef double square
     cdef int k
@@ -168,15 +173,17 @@ cdef bint find_tiny_entries(Matrix M, double* logs) noexcept nogil:
 cdef bint find_tiny_constants(Units units) noexcept nogil:
     """Set aside the constants that are tiny beside their rows, and beside some other constant."""
     cdef double* reach = units.row_top
-    cdef double farthest = 0, slope
+    cdef double farthest = 0, farthest_soft = 0, slope, limit
     cdef bint found = False
     cdef int i
     for i in range(units.rows.count):
         slope = units.M.rows.sums[i]
         reach[i] = units.constants[i] / slope if slope > 0 else units.constants[i]
         farthest = max(farthest, reach[i])
+        farthest_soft = max(farthest_soft, reach[i] * units.is_soft[i])
     for i in range(units.rows.count):
-        units.suspects[i] = units.constants[i] if reach[i] < NOISE * min(farthest, 1.0) else 0
+        limit = max(NOISE * min(farthest, 1.0), SOFT_NOISE * farthest_soft * units.is_soft[i])
+        units.suspects[i] = units.constants[i] if reach[i] < limit else 0
         found |= units.suspects[i] > 0
     return found
 
