@@ -113,10 +113,12 @@ from conicmodel.transforms.user_atoms import define_atom
 __version__ = "0.1.0"
 
 IPM = "ipm"
+ADMM = "admm"
 CLARABEL = "clarabel"
 SCS = "scs"
 
 __all__ = [
+    "ADMM",
     "CLARABEL",
     "INFEASIBLE",
     "INFEASIBLE_INACCURATE",

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import conicmodel as cm
 from conicmodel.compiler.pipeline import Compiler
-from conicmodel.solvers.ipm.threads import release_solver_blas, single_threaded_blas
+from conicmodel.solvers.threads import release_solver_blas, single_threaded_blas
 from tests.support.sweeps import Floor, blas_threads
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from conicmodel.batch.model import Answer, Case, Model
 from conicmodel.errors import SolverError
-from conicmodel.solvers.ipm.threads import single_threaded_blas
+from conicmodel.solvers.threads import single_threaded_blas
 
 
 class Report(NamedTuple):

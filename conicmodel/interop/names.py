@@ -71,4 +71,4 @@ def PSD(expr: Any, constr_id: Any = None) -> Constraint:
 
 def installed_solvers() -> list[str]:
     """Return the names of the solvers that can be used, in capitals as cvxpy gives them."""
-    return ["IPM", *(name.upper() for name in ("clarabel", "scs") if find_spec(name))]
+    return ["IPM", "ADMM", *(name.upper() for name in ("clarabel", "scs") if find_spec(name))]

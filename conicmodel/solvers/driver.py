@@ -14,6 +14,7 @@ from conicmodel.program import solution as status
 from conicmodel.program.data import Structure
 from conicmodel.program.program import data_of
 from conicmodel.program.rotation import in_rotated_cones
+from conicmodel.solvers.admm import ADMM
 from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.clarabel import Clarabel
 from conicmodel.solvers.fallbacks import Run
@@ -25,6 +26,7 @@ from conicmodel.solvers.verdict import is_polished_optimum, objective
 
 _BACKENDS: dict[str, Callable[[], Backend]] = {
     "ipm": InteriorPoint,
+    "admm": ADMM,
     "clarabel": Clarabel,
     "scs": SCS,
 }

@@ -22,6 +22,7 @@ from conicmodel.program import solution as status
 from conicmodel.program.check import checker_for
 from conicmodel.program.program import without_objective
 from conicmodel.program.rotation import Restatement, in_lorentz_cones
+from conicmodel.solvers.admm import ADMM
 from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.ipm import InteriorPoint
 from conicmodel.solvers.protocol import Backend, SolverResult, Workspace, workspace_of
@@ -84,7 +85,7 @@ class Run:
 
     def _answer(self, program: ConicProgram, most_iters: int | None = None) -> ConicSolution:
         basic, first_map = in_basic_cones(program)
-        is_builtin = isinstance(self.backend, InteriorPoint)  # no other takes rotated cones
+        is_builtin = isinstance(self.backend, InteriorPoint | ADMM)  # no other takes rotated cones
         given, second_map = Restatement(basic) if is_builtin else in_lorentz_cones(basic)
         if self.given is None:
             self.given, workspace = given, self._workspace
@@ -147,7 +148,7 @@ class Run:
 
     def _is_blurred(self, program: ConicProgram, found: ConicSolution) -> bool:
         """Tell whether the built-in solver failed to make rows hold that may contradict."""
-        if not isinstance(self.backend, InteriorPoint):  # the others do not try
+        if not isinstance(self.backend, InteriorPoint | ADMM):  # the others do not try
             return False
         x, y, z = vectors(program, SolverResult("optimal", found.x, found.y, found.z))
         return checker_for(program).is_blurred(x, np.append(z, y))

@@ -41,7 +41,7 @@ def test_classes_of_problems(build):
 
 
 def test_solvers_and_errors():
-    assert cm.installed_solvers() == ["IPM", "CLARABEL", "SCS"]
+    assert cm.installed_solvers() == ["IPM", "ADMM", "CLARABEL", "SCS"]
     assert cm.error.SolverError is cm.SolverError
 
 

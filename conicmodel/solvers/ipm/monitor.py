@@ -16,9 +16,10 @@ from conicmodel.program.data import Data
 from conicmodel.solvers.ipm.form import Point, Postsolve
 from conicmodel.solvers.ipm.kernels.loop import Estimate, iterate
 from conicmodel.solvers.ipm.method import Method
-from conicmodel.solvers.ipm.proofs import Contest, Proof
-from conicmodel.solvers.ipm.report import Report
+from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling
+from conicmodel.solvers.proofs import Contest, Proof
 from conicmodel.solvers.protocol import CheckedResult, Settings
+from conicmodel.solvers.report import Report
 
 _PATIENCE = 12, 5, 2  # iterations without progress, given no answer, a poor one, and a good one
 _POLISHING_STEPS, _WARM_STEPS = 6, 10  # in one try where they are cheap, and from other data
@@ -155,7 +156,11 @@ class Monitor:
         for contest in self._contests:
             contest.begin()
         method.progress.checks_all = form.is_local
-        self._report.analysis(form, method.layout.ldl.nnz)
+        if self._settings.verbose:
+            lmis, variables = form.cones[LMIScaling].size, form.cones[PSDScaling].size
+            blocks = [f"PSD blocks: {lmis:,} as LMIs, {variables:,} as matrix variables"]
+            factor = f"KKT factor: {method.layout.ldl.nnz:,} entries"
+            self._report.begin(*(blocks if lmis or variables else []), factor)
 
     def _look(self) -> None:
         """Check the current iterate for the claims that it may prove, and polish it if ripe."""

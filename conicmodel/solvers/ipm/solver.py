@@ -14,11 +14,11 @@ from conicmodel.solvers.ipm.form import Form, Postsolve
 from conicmodel.solvers.ipm.method import Method
 from conicmodel.solvers.ipm.monitor import Monitor, Watcher
 from conicmodel.solvers.ipm.presolve import Presolver
-from conicmodel.solvers.ipm.report import Report
 from conicmodel.solvers.ipm.restarts import solve_with_restarts
-from conicmodel.solvers.ipm.threads import release_solver_blas, single_threaded_blas
 from conicmodel.solvers.ipm.warm_start import WarmStart
 from conicmodel.solvers.protocol import CheckedResult, Settings
+from conicmodel.solvers.report import Report
+from conicmodel.solvers.threads import release_solver_blas, single_threaded_blas
 
 _THREADED_FLOPS = 5e8  # of an iteration; below it, a second thread costs more than it gives
 _KEPT_BYTES = 2e8  # a larger factorisation is not kept, as setting it up is little of its cost
@@ -64,7 +64,7 @@ class Workspace:
                 self._presolver, self._method = Presolver(data.structure), None
                 self._checker = Checker(data.structure)
             self._checker.update(data)
-            report = Report(program, settings.verbose)
+            report = Report(program, settings.verbose, "interior-point")
             monitor = Monitor(data, self._checker, settings, report, self._watcher)
             form, postsolve = self._presolver.presolve(data)
             has_room = settings.max_iter is None or settings.max_iter >= _AMPLE_ITERATIONS

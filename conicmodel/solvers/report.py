@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections import Counter
 
 from conicmodel.program import ConicProgram, Iteration
-from conicmodel.solvers.ipm.form import Form
-from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling
 
 _HEADER = (
     "iter     primal value       dual value  primal r    dual r       gap        mu   step    time"
@@ -16,7 +14,7 @@ _HEADER = (
 class Report:
     """Prints the problem's size, a line for each iteration as it ends, and the reason to stop."""
 
-    def __init__(self, program: ConicProgram, verbose: bool) -> None:
+    def __init__(self, program: ConicProgram, verbose: bool, method: str) -> None:
         self._verbose = verbose
         if verbose:
             rows: Counter[str] = Counter()
@@ -24,15 +22,12 @@ class Report:
                 rows[type(cone).__name__] += cone.size
             parts = [f"{program.c.size:,} variables", f"{program.b.size:,} equalities"]
             parts += [f"{count:,} {name} rows" for name, count in rows.items()]
-            self._print("conicmodel interior-point solver (values are those of the minimisation)")
+            self._print(f"conicmodel {method} solver (values are those of the minimisation)")
             self._print(f"problem: {', '.join(parts)}")
 
-    def analysis(self, form: Form, factor_entries: int) -> None:
-        """Say how the linear algebra is arranged."""
-        lmis, variables = form.cones[LMIScaling].size, form.cones[PSDScaling].size
-        if lmis or variables:
-            self._print(f"PSD blocks: {lmis:,} as LMIs, {variables:,} as matrix variables")
-        self._print(f"KKT factor: {factor_entries:,} entries\n\n{_HEADER}")
+    def begin(self, *lines: str) -> None:
+        """Say how the linear algebra is arranged, and open the table."""
+        self._print("\n".join([*lines, "", _HEADER]))
 
     def iteration(self, number: int, iteration: Iteration) -> None:
         """Print a line of the table."""

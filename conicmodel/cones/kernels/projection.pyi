@@ -1,0 +1,6 @@
+from conicmodel.arrays import Floats
+from conicmodel.cones.product import ConeProduct
+
+class Projector:
+    def __init__(self, equalities: int, product: ConeProduct) -> None: ...
+    def project(self, v: Floats) -> Floats: ...

@@ -1,0 +1,95 @@
+"""The first-order solver, and its workspace: what it keeps from one solve to the next."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from conicmodel.program import ConicProgram
+from conicmodel.program.data import Data, Structure
+from conicmodel.program.program import data_of
+from conicmodel.solvers.admm.cost import estimate
+from conicmodel.solvers.admm.linear import system_for
+from conicmodel.solvers.admm.monitor import Monitor, Postsolve
+from conicmodel.solvers.admm.problem import Point, ScaledProblem
+from conicmodel.solvers.admm.splitting import Splitting
+from conicmodel.solvers.budget import Budget
+from conicmodel.solvers.memory import require_memory
+from conicmodel.solvers.protocol import CheckedResult, Settings
+from conicmodel.solvers.report import Report
+from conicmodel.solvers.threads import release_solver_blas, single_threaded_blas
+
+_LOOK_EVERY = 10  # iterations
+_THREADED_SECONDS = 0.05  # of an iteration; below it, a second thread costs more than it gives
+
+
+class ADMM:
+    """The alternating direction method of multipliers, for problems too large to factorise."""
+
+    name = "admm"
+    accepts_quadratic = True
+
+    def solve(self, program: ConicProgram, settings: Settings) -> CheckedResult:
+        """Solve a program to ``settings.tol``."""
+        return Workspace().solve(program, settings, warm_start=False)
+
+    def workspace(self) -> Workspace:
+        """Return a solver that starts from the solution of the program before."""
+        return Workspace()
+
+
+def presolve(data: Data) -> tuple[Data, Postsolve]:
+    """Return the data that the iteration works on, and the way back to what the check sees."""
+    return data, lambda x, s, u, is_ray: (x, s, u)
+
+
+class Workspace:
+    """Owns the last solution, and the penalty that led to it."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Structure, Point, float] | None = None
+
+    def solve(self, program: ConicProgram, settings: Settings, warm_start: bool) -> CheckedResult:
+        """Solve a program, from the last solution if that is wanted and has its structure."""
+        budget, structure = Budget(settings), data_of(program).structure
+        # Overflow and NaN are ways to fail; the monitor catches them by their values.
+        with single_threaded_blas(), np.errstate(all="ignore"):
+            data, postsolve = presolve(data_of(program))
+            seconds, _, memory = estimate(data)
+            require_memory(memory, "The first-order solver", "Try a smaller model.")
+            if seconds > _THREADED_SECONDS:
+                release_solver_blas()
+            report = Report(program, settings.verbose, "first-order")
+            problem = ScaledProblem(data)
+            system = system_for(problem)
+            report.begin(f"linear system: {system.description}")
+            splitting = Splitting(problem, system, *self._start(problem, structure, warm_start))
+            monitor = Monitor(problem, postsolve, program, budget, report)
+            _iterate(splitting, monitor)
+            result = monitor.result()
+            last = problem.unscaled(splitting.point)
+            self._last = (structure, last, splitting.penalty) if result.claim == "optimal" else None
+        return result
+
+    def _start(
+        self, problem: ScaledProblem, structure: Structure, is_warm: bool
+    ) -> tuple[Point, float]:
+        """Return the first point and the first penalty."""
+        m, n = problem.G.shape
+        if is_warm and self._last is not None:
+            solved, point, penalty = self._last
+            if solved is structure and (point.s.size, point.x.size) == (m, n):
+                return problem.scaled(point), penalty
+        return Point(np.zeros(n), np.zeros(m), np.zeros(m)), 1.0
+
+
+def _iterate(splitting: Splitting, monitor: Monitor) -> None:
+    if monitor.count(0):
+        monitor.look(splitting.point)
+    while not monitor.reason:
+        for _ in range(_LOOK_EVERY):
+            splitting.step()
+            if monitor.count():
+                break
+        monitor.look(splitting.point, splitting.drift())
+        if not monitor.reason:
+            splitting.adapt(monitor.errors.primal_residual, monitor.errors.dual_residual)
