@@ -32,6 +32,7 @@ from conicmodel.expressions.data import Value
 from conicmodel.expressions.printing import Text, call
 from conicmodel.expressions.shapes import Axis, Shape, axes_of, broadcast, fibres, grid, reduced
 from conicmodel.expressions.structure import Select, Written
+from conicmodel.program.forms import SpectralFunction
 
 Form: TypeAlias = tuple[Expression, Sequence[Constraint]]
 
@@ -101,6 +102,10 @@ class Atom(Expression):
         arguments are affine, and the form may use other atoms by the DCP rules.
         """
         raise NotImplementedError
+
+    def _spectral_function(self) -> SpectralFunction | None:
+        """Return the function whose form this has, if `solvers/spectral` can keep that whole."""
+        return None
 
     def has_domain(self) -> bool:
         """Return whether this kind of atom can restrict its arguments."""

@@ -26,6 +26,7 @@ from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.psd_data import is_psd, rounding_of
 from conicmodel.expressions.shapes import Shape
 from conicmodel.expressions.traversal import Evaluator
+from conicmodel.program.forms import SpectralFunction
 
 _IN_RANGE = 1e-7  # the share of a sum of squares that may lie in a null space
 _NARROW = 8  # columns, up to which one block for them all costs less than several
@@ -120,6 +121,9 @@ class LogDet(_Determinant):
         pivots, log_unit, below = bounded_pivots(args[0])
         return log(pivots).sum() + log_unit, [below]
 
+    def _spectral_function(self) -> SpectralFunction | None:
+        return SpectralFunction("log_det", self.matrix.shape)
+
 
 def bounded_pivots(X: Expression) -> tuple[Expression, float, Constraint]:
     """Keep ``L D^-1 L'`` below X, for triangular L of diagonal D; its determinant is D's.
@@ -164,6 +168,9 @@ class TraceInverse(DefiniteAtom):
     def conic_form(self, *args: Expression) -> Form:
         """Return the fraction whose numerator is the identity."""
         return MatrixFrac(np.eye(args[0].shape[0]), args[0]), []
+
+    def _spectral_function(self) -> SpectralFunction | None:
+        return SpectralFunction("tr_inv", self.matrix.shape)
 
 
 class MatrixFrac(DefiniteAtom):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from conicmodel.expressions.analysis import CONCAVE, CONVEX
 from conicmodel.expressions.data import Value
 from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.shapes import Shape
+from conicmodel.program.forms import SpectralFunction
 
 
 class EigenvalueSum(SymmetricAtom):
@@ -51,6 +53,11 @@ class EigenvalueSum(SymmetricAtom):
             return _sum_of_largest(args[0], self.k)
         total, constraints = _sum_of_largest(-args[0], self.k)
         return -total, constraints
+
+    def _spectral_function(self) -> SpectralFunction | None:
+        if self.shape or not 1 < self.k < self.matrix.shape[0] - 1:  # a stack, or a single block
+            return None
+        return SpectralFunction("sum_largest", self.matrix.shape, Fraction(self.k))
 
     def options(self) -> dict[str, Any]:
         """Return k, unless the name implies it."""

@@ -17,6 +17,7 @@ from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import Value
 from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.nonsymmetric import ExpCone
+from conicmodel.program.forms import SpectralFunction
 
 _CLOSE = 0.1  # the value of |x - y| / (x + y) below which a divergence is summed as a series
 _ARTANH_TAIL = 1 / np.arange(17, 1, -2)  # (artanh(v) - v) / v**3, as a polynomial in v**2
@@ -133,6 +134,10 @@ class VonNeumannEntr(DefiniteAtom):
         """Return the spectral function."""
         eigenvalues = Variable(args[0].shape[0])
         return Spectral(Entr(eigenvalues).sum(), eigenvalues, args[0]), []
+
+    def _spectral_function(self) -> SpectralFunction | None:
+        is_symmetric = self.matrix.is_symmetric()  # else the blocks read different triangles
+        return SpectralFunction("entropy", self.matrix.shape) if is_symmetric else None
 
 
 def entr(x: Any) -> Expression:

@@ -21,6 +21,7 @@ from conicmodel.expressions.data import Value
 from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.second_order import SOC
 from conicmodel.expressions.shapes import Shape
+from conicmodel.program.forms import SpectralFunction, mean_steps
 
 _NAMED_ORDERS = {"nuc": 1, "fro": 2, "inf": math.inf}
 
@@ -63,6 +64,10 @@ class SingularValueNorm(Atom):
             return self.gauge(np.ones(1)) * length, cones
         return self.tall_form(X if X.shape[0] >= X.shape[1] else X.T)
 
+    @property
+    def _tall_shape(self) -> Shape:
+        return tuple(sorted(self.args[0].shape, reverse=True))
+
 
 class SigmaMax(SingularValueNorm):
     """The largest singular value."""
@@ -83,6 +88,9 @@ class SigmaMax(SingularValueNorm):
         t = Variable()
         return t, [bordered(t, X, t)]
 
+    def _spectral_function(self) -> SpectralFunction | None:
+        return SpectralFunction("sigma_max", self._tall_shape, Fraction(1))
+
 
 class NuclearNorm(SingularValueNorm):
     """The sum of the singular values."""
@@ -98,6 +106,9 @@ class NuclearNorm(SingularValueNorm):
         """Border the matrix with symmetric matrices of least trace."""
         left, right = map(symmetric_variable, X.shape)
         return (trace(left) + trace(right)) / 2, [bordered(left, X, right)]
+
+    def _spectral_function(self) -> SpectralFunction | None:
+        return SpectralFunction("nuclear", self._tall_shape)
 
 
 class KyFanNorm(SingularValueNorm):
@@ -157,6 +168,9 @@ class SchattenNorm(SingularValueNorm):
         W = symmetric_variable(X.shape[0])
         return t, [bordered(W, X, G), trace(W) <= t, *_schatten_bound(G, 2 / self.p - 1, t)]
 
+    def _spectral_function(self) -> SpectralFunction | None:
+        return None if self.p == 2 else SpectralFunction("schatten", self._tall_shape, self.p)
+
     def options(self) -> dict[str, Any]:
         """Return p."""
         return {"p": int(self.p) if self.p.denominator == 1 else float(self.p)}
@@ -170,26 +184,16 @@ def _frobenius(X: Expression) -> Form:
 def _schatten_bound(G: Expression, share: Fraction, t: Expression) -> list[Constraint]:
     """Return constraints that keep the Schatten ``1/share``-norm of a PSD matrix at most t.
 
-    They say that G is below ``t**(1 - share) * Z**share`` for some Z of trace at most t. That is a
-    geometric mean with whole weights, which G itself joins to make their total a power of two. Of
-    the three weights exactly two are odd. The mean of those two factors takes twice the smaller
-    weight, which leaves three even weights to halve, so each bit of the total costs one block: a
-    symmetric H is below the matrix geometric mean of U and V if ``[[U, H], [H, V]]`` is PSD.
+    They say that G is below ``t**(1 - share) * Z**share`` for some Z of trace at most t. Each of
+    the `mean_steps` costs one block: a symmetric H is below the matrix geometric mean of U and V if
+    ``[[U, H], [H, V]]`` is PSD.
     """
-    order, levels = G.shape[0], (share.denominator - 1).bit_length()
+    order, steps = G.shape[0], list(mean_steps(share))
     Z = symmetric_variable(order)
-    factors: list[tuple[int, Expression]] = [
-        (share.denominator - share.numerator, t),
-        (share.numerator, Z),
-        (2**levels - share.denominator, G),
-    ]
-    constraints = [trace(Z) <= t]
-    for level in reversed(range(levels)):
-        factors.sort(key=lambda factor: (factor[0] % 2, factor[0]))
-        (even, rest), (smaller, U), (larger, V) = factors
-        mean = symmetric_variable(order) if level else G
-        constraints.append(bordered(U, mean, V))
-        factors = [(even // 2, rest), (smaller, mean), ((larger - smaller) // 2, V)]
+    factors, constraints = [t, Z, G], [trace(Z) <= t]
+    for number, (first, second, _) in enumerate(steps, start=1):
+        factors.append(symmetric_variable(order) if number < len(steps) else G)
+        constraints.append(bordered(factors[first], factors[-1], factors[second]))
     return constraints
 
 

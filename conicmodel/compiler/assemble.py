@@ -13,16 +13,19 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Ints, Sparse, entry_rows
 from conicmodel.compiler.coefficients import Coefficients
+from conicmodel.compiler.forms import located
 from conicmodel.compiler.inputs import Inputs
 from conicmodel.compiler.lower import ConicModel, Lowered
 from conicmodel.compiler.squares import Kept, kept_squares
 from conicmodel.cones.product import ConeProduct
 from conicmodel.errors import DataError
+from conicmodel.expressions import Expression
 from conicmodel.expressions.comparisons import Equality, Inequality
 from conicmodel.expressions.constraint import Constraint, Packing, Rows
 from conicmodel.expressions.leaves import Variable
 from conicmodel.program import ConicProgram
 from conicmodel.program.data import Data, Pattern, Structure
+from conicmodel.program.forms import SpectralForm
 from conicmodel.program.program import data_of, from_data
 from conicmodel.program.rotation import Restatement
 
@@ -123,9 +126,8 @@ class Assembly:
         for group, packing in self._packed:
             for to, found in ((packing.to_cones, cones), (packing.to_zero, zeros)):
                 if to is not None:
-                    first = to.indices[to.indptr[:-1]]
-                    member = group.starts.searchsorted(first, side="right") - 1
-                    found.append(np.stack([len(lowered) + member, first - group.starts[member]]))
+                    member, entry = _members(group, to)
+                    found.append(np.stack([len(lowered) + member, entry]))
             lowered += group.members
         source, offset = np.hstack(cones + zeros)
         return lowered, source, offset
@@ -180,10 +182,14 @@ class Assembler:
         self.stand_ins = sum(total.size for total in model.squares)
         widths = accumulate((x.width for x in model.variables), initial=0)
         self._columns = dict(zip(model.variables, widths, strict=False))
+        self._starts: dict[Expression, int] = {}  # the first column of every variable, once traced
 
     def traced(self, inputs: Inputs | None = None) -> Coefficients:
         """Return the coefficients, not yet multiplied out."""
-        return Coefficients(self._roots, [*self.model.squares, *self.model.variables], inputs)
+        traced = Coefficients(self._roots, [*self.model.squares, *self.model.variables], inputs)
+        if self.model.spectral:
+            self._starts = {x: start - self.stand_ins for x, start in traced.starts.items()}
+        return traced
 
     def assemble(self) -> Assembly:
         """Return the program for the present values of the parameters."""
@@ -254,11 +260,36 @@ class Assembler:
         _require_finite_cost(P.data[np.isinf(P.data)])
         G, h = _stacked(zero_rows + cone_rows, c.size)
         cones = ConeProduct([cone for _, packing in packed for cone in packing.cones])
-        structure = Structure(Pattern.of(G), Pattern.of(P), h.size - cones.size, cones)
+        equalities = h.size - cones.size
+        forms = tuple(self._spectral_forms(packed, equalities)) if self.model.spectral else ()
+        structure = Structure(Pattern.of(G), Pattern.of(P), equalities, cones, forms)
         for array in (G.data, h, c, P.data):
             array.setflags(write=False)
         program = from_data(Data(structure, G.data, h, c, P.data, float(constant[0])))
         return Assembly(program, self.model, self._columns, packed), kept
+
+    def _spectral_forms(self, packed: Packed, equalities: int) -> Iterator[SpectralForm]:
+        rows: dict[int, Ints] = {}  # by the identity of a lowered constraint
+        zeros = [(group, to) for group, (_, _, to) in packed if to is not None]
+        cones = [(group, to) for group, (_, to, _) in packed if to is not None]
+        for row, maps in ((0, zeros), (equalities, cones)):  # rows in a cone take precedence
+            for group, to in maps:
+                member = _members(group, to)[0]
+                ends = row + member.searchsorted(np.arange(len(group.members) + 1))
+                for k, lowered in enumerate(group.members):
+                    rows[id(lowered)] = np.arange(ends[k], ends[k + 1])
+                row += member.size
+        for noted in self.model.spectral:
+            own = [self.model.constraints[k] for k in noted.constraints]
+            parts = [part for lowered in own for part in lowered.constraint.parts]
+            yield located(noted, parts, np.concatenate([rows[id(c)] for c in own]), self._starts)
+
+
+def _members(group: Group, to: Sparse) -> tuple[Ints, Ints]:
+    """Return which of a group's constraints each packed row is from, and at what entry."""
+    first = to.indices[to.indptr[:-1]]
+    member = group.starts.searchsorted(first, side="right") - 1
+    return member, first - group.starts[member]
 
 
 class _Split(NamedTuple):

@@ -69,7 +69,7 @@ def _findings(source: Recognised, roots: Sequence[Expression]) -> Iterator[str]:
 
 def _cones(model: ConicModel, members: list[Lowered], objective: bool = False) -> str:
     """Describe the program that some of a model's constraints make by themselves."""
-    part = replace(model, constraints=members, variables=[Variable()])
+    part = replace(model, constraints=members, variables=[Variable()], spectral=[])
     if not objective:
         part = replace(part, objective=Constant(0.0), squares={})
     return _contents(in_lorentz_cones(Assembler(part).assemble().program).program)

@@ -12,6 +12,7 @@ import numpy as np
 from conicmodel.arrays import Floats
 from conicmodel.atoms.atom import Atom
 from conicmodel.atoms.quadratic import Quadratic, Squares
+from conicmodel.compiler.forms import LEAST_ORDER, NotedForm
 from conicmodel.compiler.recognition import Recognised
 from conicmodel.compiler.recognition.centring import centred_function, centred_inequalities
 from conicmodel.expressions import Expression
@@ -65,6 +66,8 @@ class ConicModel:
         Whether the model is right for all values of the parameters, and not just the present ones.
     confined : dict
         The atoms that have a domain, on affine arguments, with the constraints of their forms.
+    spectral : list of NotedForm
+        The spectral atoms that a solver may keep whole.
     memo : dict
         What the way back has worked out about the model, for later solves to use.
     """
@@ -77,6 +80,7 @@ class ConicModel:
     squares: dict[Variable, Squares] = field(default_factory=dict)
     reusable: bool = True
     confined: dict[Atom, list[Lowered]] = field(default_factory=dict)
+    spectral: list[NotedForm] = field(default_factory=list)
     memo: dict[str, Any] = field(default_factory=dict)
 
 
@@ -195,9 +199,19 @@ class _Lowering:
         self.done[node] = node
         for constraint in needed:
             self._add(constraint)
-        if isinstance(written, Atom) and not written.flags & CONSTANT and written.has_domain():
-            self.model.confined[written] = self.model.constraints[start:]
+        if isinstance(written, Atom) and not written.flags & CONSTANT:
+            self._note_form(written, start)
         return node
+
+    def _note_form(self, atom: Atom, start: int) -> None:
+        """Record what later passes need of the constraints that an atom has just added."""
+        if atom.has_domain():
+            self.model.confined[atom] = self.model.constraints[start:]
+        if (function := atom._spectral_function()) and min(function.shape) >= LEAST_ORDER:
+            noted, places = self.model.spectral, range(start, len(self.model.constraints))
+            while noted and noted[-1].constraints.start >= start:  # atoms within this one's form
+                noted.pop()
+            noted.append(NotedForm(function, atom.args[0], places))
 
     def _with_sized_squares(self, constraint: Inequality) -> Constraint:
         """Lower squares in the units of their bound, if that is constant, for this use alone."""

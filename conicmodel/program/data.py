@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from conicmodel.arrays import Floats, Ints, Sparse
 from conicmodel.cones.product import ConeProduct
+from conicmodel.program.forms import SpectralForm
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +50,16 @@ class Pattern:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """The patterns of ``G`` and ``P``, how many rows are equalities, and the cones of the rest."""
+    """The patterns of ``G`` and ``P``, how many rows are equalities, and the cones of the rest.
+
+    The `forms` say where spectral atoms were lifted, for a solver that can keep them whole.
+    """
 
     G: Pattern
     P: Pattern
     equalities: int
     cones: ConeProduct
+    forms: tuple[SpectralForm, ...] = ()
 
 
 class Data(NamedTuple):

@@ -16,6 +16,7 @@ from conicmodel.cones.product import ConeProduct
 from conicmodel.errors import DataError, ShapeError
 from conicmodel.program import validation
 from conicmodel.program.data import Data, Pattern, Structure
+from conicmodel.program.forms import SpectralForm
 from conicmodel.program.printing import program_text
 from conicmodel.program.solution import ConicSolution
 from conicmodel.typesetting import Printable
@@ -101,7 +102,7 @@ class ConicProgram(Printable):
         starts = np.append(B.indptr[:-1], A.indptr + B.nnz).astype(np.intc)
         G = Pattern(starts, np.append(B.indices, A.indices).astype(np.intc), n)
         P = sp.csr_array((n, n)) if self.P is None else self.P
-        structure = Structure(G, Pattern.of(P), self.b.size, self._product)
+        structure = Structure(G, Pattern.of(P), self.b.size, self._product, _forms_of(self))
         values, h = np.append(B.data, A.data), np.append(self.b, self.a)
         return Data(structure, values, h, self.c, P.data, self.offset)
 
@@ -206,6 +207,7 @@ def from_data(data: Data) -> ConicProgram:
         offset=data.offset,
         _data=data,
         _product=cones,
+        _forms=data.structure.forms,
     )
     return program
 
@@ -226,11 +228,15 @@ def system_of(program: ConicProgram) -> tuple[Sparse, Floats]:
 
 
 def with_rows(program: ConicProgram, T: Sparse, K: Iterable[Cone] | None = None) -> ConicProgram:
-    """Return a program with its cone rows mapped by a matrix. Nothing is validated again."""
+    """Return a program with its cone rows mapped by a matrix. Nothing is validated again.
+
+    A square matrix must leave the rows of spectral forms as they are, since their notes are kept.
+    """
     A = sp.csr_array(T @ program.A)
     A.sum_duplicates()
     A.eliminate_zeros()
     changes: dict[str, Any] = {"A": A, "a": T @ program.a + 0.0}
+    changes["_forms"] = _forms_of(program) if T.shape[0] == T.shape[1] else ()
     if K is not None:
         changes["K"] = tuple(K)
     for array in (A.data, A.indices, A.indptr, changes["a"]):
@@ -240,7 +246,8 @@ def with_rows(program: ConicProgram, T: Sparse, K: Iterable[Cone] | None = None)
 
 def without_objective(program: ConicProgram) -> ConicProgram:
     """Return the problem of finding any feasible point."""
-    return replaced(program, c=np.zeros(program.c.size), offset=0.0, P=None)
+    c = np.zeros(program.c.size)
+    return replaced(program, c=c, offset=0.0, P=None, _forms=_forms_of(program))
 
 
 def replaced(program: ConicProgram, **changes: Any) -> ConicProgram:
@@ -251,6 +258,11 @@ def replaced(program: ConicProgram, **changes: Any) -> ConicProgram:
         vars(result)["_product"] = cones_of(program)
     vars(result).update(changes)
     return result
+
+
+def _forms_of(program: ConicProgram) -> tuple[SpectralForm, ...]:
+    forms: tuple[SpectralForm, ...] = vars(program).get("_forms", ())
+    return forms
 
 
 def _cone_tuple(K: Iterable[Cone]) -> tuple[Cone, ...]:
