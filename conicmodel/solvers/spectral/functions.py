@@ -84,9 +84,11 @@ class Nuclear(_Norm):
         return spectrum.SumOfLargest(self.order + 1, t_unit, 0.0).project(t, w, values)
 
     def primal(self, t: float, v: float, X: Floats) -> Pieces:
+        """Yield the corners of least trace."""
         yield self._least(X, 2 * t, keeps_border=False)
 
     def dual(self, weight: float, Y: Floats) -> Pieces:
+        """Yield the block with level corners."""
         yield self._level(weight / 2, Y / 2)
 
 
@@ -96,9 +98,11 @@ class SigmaMax(_Norm):
     projector = spectrum.SumOfLargest
 
     def primal(self, t: float, v: float, X: Floats) -> Pieces:
+        """Yield the level corners."""
         yield self._level(t)
 
     def dual(self, weight: float, Y: Floats) -> Pieces:
+        """Yield the block of least trace."""
         yield self._least(Y / 2, weight, keeps_border=True)
 
 
@@ -119,6 +123,7 @@ class Schatten(_Norm):
             self._means.append((corners, weight / share.denominator / 2))
 
     def primal(self, t: float, v: float, X: Floats) -> Pieces:
+        """Yield the corners, the bounds on their traces, and the means."""
         U, shares, V = _shares(X, self.option)
         left = _matrix(U, shares) if self._is_low else np.eye(self.height)
         yield t * _block(left, None, _matrix(V, shares**self._share))
@@ -127,6 +132,7 @@ class Schatten(_Norm):
             yield t * _block(*(_matrix(V, shares**power) for power in powers))
 
     def dual(self, weight: float, Y: Floats) -> Pieces:
+        """Yield the multipliers that the inequality of the means gives."""
         U, shares, V = _shares(Y, self.option / (self.option - 1))
         left = np.eye(self.height) if self._is_low else _matrix(U, shares)
         yield _block(weight * left, Y, weight * _matrix(V, shares ** (1 - self._share))) / 2
@@ -143,6 +149,7 @@ class SumOfLargest(Function):
     is_homogeneous = True
 
     def argument(self) -> tuple[Ints, float]:
+        """Return the second block, which holds minus the matrix."""
         rows = super().argument()[0]
         return rows.size + rows, -1.0
 
@@ -156,12 +163,14 @@ class SumOfLargest(Function):
         return t - t_rise, w, values - rise
 
     def primal(self, t: float, v: float, X: Floats) -> Pieces:
+        """Yield the excess over the k-th eigenvalue, and that with the level."""
         values, Q = _eigen(X)
         excess = np.maximum(values - values[-math.ceil(self.option)], 0.0)
         yield svec(_matrix(Q, excess))
         yield svec(_matrix(Q, excess + (t - excess.sum()) / self.option))
 
     def dual(self, weight: float, Y: Floats) -> Pieces:
+        """Yield the complement of a projection, and the projection, with its trace made exact."""
         Y = -Y + np.eye(self.order) * (self.option * weight + np.trace(Y)) / self.order
         yield svec(weight * np.eye(self.order) - Y)
         yield svec(Y)
@@ -173,15 +182,18 @@ class LogDet(Function):
     projector = spectrum.Logarithms
 
     def argument(self) -> tuple[Ints, float]:
+        """Return the first corner of the block."""
         return 3 * self.order + super().argument()[0], 1.0
 
     def primal(self, t: float, v: float, X: Floats) -> Pieces:
+        """Yield the logarithms of the pivots, and the factor that has those pivots."""
         factor = _lower_factor(X)
         roots = factor.diagonal()
         yield _triples(_with_sum(v * np.log(roots**2 + _TINY), -t), 0.0, roots**2)
         yield _block(np.zeros_like(X), factor * roots, np.diag(roots**2))
 
     def dual(self, weight: float, Y: Floats) -> Pieces:
+        """Yield the same from an upper factor, since the form leaves the lower entries free."""
         upper = _lower_factor(Y[::-1, ::-1])[::-1, ::-1]
         roots = upper.diagonal()
         logs = math.log(max(weight, _TINY)) - np.log(roots**2 + _TINY)
@@ -195,11 +207,13 @@ class TraceInverse(Function):
     projector = spectrum.Reciprocals
 
     def primal(self, t: float, v: float, X: Floats) -> Pieces:
+        """Yield the inverse."""
         values, Q = _eigen(X)
         inverses = np.divide(v, values, out=np.zeros(self.order), where=values > 0)
         yield _block(np.zeros_like(X), None, _matrix(Q, _with_sum(inverses, t)))
 
     def dual(self, weight: float, Y: Floats) -> Pieces:
+        """Yield the block of least rank."""
         values, Q = _eigen(Y)
         root = _matrix(Q, np.sqrt(np.maximum(weight * values, 0.0)))
         yield _block(Y, -root, weight * np.eye(self.order))
@@ -211,9 +225,11 @@ class Entropy(Function):
     projector = spectrum.Entropies
 
     def argument(self) -> tuple[Ints, float]:
+        """Return the first block, which holds minus the matrix."""
         return 3 * self.order + super().argument()[0], -1.0
 
     def primal(self, t: float, v: float, X: Floats) -> Pieces:
+        """Yield the entropies, and the level and the excess of each partial sum."""
         values, Q = _eigen(X)
         values, Q, identity = np.maximum(values[::-1], 0.0), Q[:, ::-1], svec(np.eye(self.order))
         yield _triples(_with_sum(v * entr(values), -t), values, 0.0)
@@ -224,6 +240,7 @@ class Entropy(Function):
         yield from (-values[-1] * identity, values.sum(), values.sum())
 
     def dual(self, weight: float, Y: Floats) -> Pieces:
+        """Price each partial sum at a step between the ordered slopes."""
         values, Q = _eigen(Y)
         with np.errstate(over="ignore"):
             last = weight * np.exp(-values / weight - 1) if weight > 0 else 0.0
