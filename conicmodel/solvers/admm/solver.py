@@ -16,6 +16,7 @@ from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.memory import require_memory
 from conicmodel.solvers.protocol import CheckedResult, Settings
 from conicmodel.solvers.report import Report
+from conicmodel.solvers.spectral import whole_atoms
 from conicmodel.solvers.threads import release_solver_blas, single_threaded_blas
 
 _LOOK_EVERY = 10  # iterations
@@ -39,7 +40,7 @@ class ADMM:
 
 def presolve(data: Data) -> tuple[Data, Postsolve]:
     """Return the data that the iteration works on, and the way back to what the check sees."""
-    return data, lambda x, s, u, is_ray: (x, s, u)
+    return whole_atoms(data)
 
 
 class Workspace:

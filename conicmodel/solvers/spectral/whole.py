@@ -50,7 +50,8 @@ class _Atom:
         chosen = abs(weights).argmax()
         self.column, self.weight = int(form.columns[chosen]), float(weights[chosen])
         self.argument, self.factor = function.argument()
-        self.cone = SpectralCone(function, *_scales(form))
+        size = math.sqrt(function.order)  # that of the identity, and of a gradient there
+        self.cone = SpectralCone(function, size, size)
 
     def cone_rows(self, G: Sparse, h: Floats) -> tuple[Sparse, Floats]:
         """Return the rows of the cone, in the columns of the lifted program."""
@@ -76,15 +77,6 @@ class _Atom:
     def _normal(self) -> Any:
         """The factors that find the variables from their terms. The matrix is nearly diagonal."""
         return splu(sp.csc_array(self._own.T @ self._own), diag_pivot_thresh=0.0)
-
-
-def _scales(form: SpectralForm) -> tuple[float, float]:
-    n = form.function.shape[1]
-    import os
-
-    return float(os.environ.get("TU", 1)) * math.sqrt(n), float(
-        os.environ.get("VW", 1)
-    ) * math.sqrt(n)
 
 
 class _Whole:
