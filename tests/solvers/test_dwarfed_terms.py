@@ -132,7 +132,7 @@ def test_squared_delays_in_unix_time(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_small_circle_far_from_the_origin(seed):
     rng = np.random.default_rng(seed)
-    centre, radius = 10 ** rng.uniform(4, 8) * rng.uniform(1, 2, 2), 10 ** rng.uniform(-1, 1)
+    centre, radius = 10 ** rng.uniform(4, 9) * rng.uniform(1, 2, 2), 10 ** rng.uniform(-1, 1)
     x, points = cm.Variable(2), centre + radius * np.array([[1.0, 0], [-1, 0], [0, 1]])
     problem = cm.Problem(cm.Minimize(cm.max(cm.hstack([cm.sum_squares(x - p) for p in points]))))
     assert_solved(problem, radius**2, rel=1e-5)

@@ -19,8 +19,20 @@ cdef void outside_lorentz(double* v, int size) noexcept nogil:
 
 
 cdef void outside_rotated(double* v, int size) noexcept nogil:
+    """Do the same for a rotated cone, without losing a leg that is tiny beside the other."""
+    cdef double squares = dot(v + 2, v + 2, size - 2), determinant = 2 * v[0] * v[1] - squares
+    cdef double radius, half
+    cdef int i
     reflect(v)
-    outside_lorentz(v, size)
+    if not v[0] > 0:
+        outside_lorentz(v, size)
+    elif determinant >= 0:
+        fill(v, 0, size)
+    else:
+        radius = sqrt(v[1] * v[1] + squares)
+        v[0] = half = determinant / (v[0] + radius) / 2
+        for i in range(1, size):
+            v[i] *= -half / radius
     reflect(v)
 
 
