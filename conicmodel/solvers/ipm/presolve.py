@@ -8,16 +8,18 @@ from conicmodel.solvers.ipm.form import Arrangement, Form, Point, Postsolve
 from conicmodel.solvers.ipm.matrix_variables import choose_matrix_variables
 from conicmodel.solvers.ipm.projection import project_out_rank_one
 from conicmodel.solvers.ipm.repeats import drop_repeated_blocks
-from conicmodel.solvers.ipm.substitution import substitute_doubletons
+from conicmodel.solvers.ipm.substitution import substitute_definitions, substitute_doubletons
 
 _STEPS = (
+    substitute_definitions,
     substitute_doubletons,
     drop_repeated_blocks,
+    substitute_definitions,  # of the matrices that have only now become symmetric
     decompose,
     choose_matrix_variables,
     project_out_rank_one,
 )
-_RESHAPING = decompose, project_out_rank_one
+_RESHAPING = substitute_definitions, decompose, project_out_rank_one
 _FEW_ZEROS = 1000  # entries that may be carried along as zeros, however few the others are
 
 

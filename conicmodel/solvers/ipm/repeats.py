@@ -12,7 +12,7 @@ import numpy as np
 from conicmodel.solvers.ipm.form import Form, Point, Postsolve
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling
 
-_SMALL_BLOCK = 50  # rows; a smaller block costs little however it is treated
+SMALL_BLOCK = 50  # rows; a smaller block costs little however it is treated
 
 
 def drop_repeated_blocks(form: Form) -> tuple[Form, Postsolve]:
@@ -23,7 +23,7 @@ def drop_repeated_blocks(form: Form) -> tuple[Form, Postsolve]:
     starts = form.rows(LMIScaling).start + np.cumsum(sizes) - sizes
     first = np.arange(form.h.size)  # for each row, the first row that says the same
     seen: dict[tuple[bytes, ...], int] = {}
-    for start, size in zip(starts[sizes > _SMALL_BLOCK], sizes[sizes > _SMALL_BLOCK], strict=True):
+    for start, size in zip(starts[sizes > SMALL_BLOCK], sizes[sizes > SMALL_BLOCK], strict=True):
         bounds = G.indptr[start : start + size + 1]
         entries, rows = slice(bounds[0], bounds[-1]), slice(start, start + size)
         content = np.diff(bounds), G.indices[entries], G.data[entries], form.h[rows] + 0.0
