@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("workloads", type=Path, help="a Python file with lists BUILD and SOLVE")
     parser.add_argument("stage", choices=_STAGES)
     parser.add_argument("models", nargs="*", help="NAME or NAME=SIZE (default: the stage's list)")
-    parser.add_argument("--solver", default="ipm", help="conicmodel's (default: %(default)s)")
+    parser.add_argument("--solver", default="auto", help="conicmodel's (default: %(default)s)")
     parser.add_argument("--cvxpy-solver", help="default: its own choice; CLARABEL for build")
     parser.add_argument("--alone", action="store_true", help="leave cvxpy out")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="save the runs here too")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -52,3 +53,9 @@ def inverse_permutation(order: NDArray[_Index]) -> NDArray[_Index]:
     inverse = np.empty_like(order)
     inverse[order] = np.arange(order.size, dtype=order.dtype)
     return inverse
+
+
+def membership(groups: Ints, count: int) -> Sparse:
+    """Return the matrix that adds up the rows of each group."""
+    places = groups, np.arange(groups.size)
+    return sp.csr_array((np.ones(groups.size), places), shape=(count, groups.size))

@@ -12,13 +12,6 @@ _CELLS = 24
 _REDRAW_SECONDS = 0.1
 
 
-def on_terminal() -> bool:
-    """Return whether standard error is a terminal. It may be closed, or missing altogether."""
-    with suppress(AttributeError, ValueError):
-        return sys.stderr.isatty()
-    return False
-
-
 class Progress:
     """One line on standard error that counts cases, or nothing unless it is `shown`."""
 

@@ -10,12 +10,13 @@ from typing import Any
 
 from conicmodel.batch.model import Answer, Case, Model, failure
 from conicmodel.batch.pools import Pool, Processes, Remote, Threads
-from conicmodel.batch.progress import Progress, on_terminal
+from conicmodel.batch.progress import Progress
 from conicmodel.batch.schedule import Schedule
 from conicmodel.compiler.solution import Solution
 from conicmodel.errors import ConicModelError, DataError, SolverError
 from conicmodel.problem import Problem, solve_settings
 from conicmodel.solvers.driver import find_backend
+from conicmodel.solvers.progress import on_terminal
 
 
 def solve_many(
@@ -23,7 +24,7 @@ def solve_many(
     values: Iterable[Mapping[Any, Any]],
     executor: Any = None,
     *,
-    solver: Any = "ipm",
+    solver: Any = "auto",
     progress: bool | None = None,
     **settings: Any,
 ) -> list[Solution]:
@@ -73,7 +74,7 @@ def solve_many(
         raise DataError("The values must be a list of dicts, as in [{gamma: g} for g in grid].")
     if hasattr(values, "columns"):  # iterating over a data frame gives its headings
         raise DataError("The values must be a list of dicts, as from a frame's to_dict('records').")
-    options = solve_settings(settings)
+    options = solve_settings({**settings, "progress": False})  # the sweep has a bar of its own
     model = Model(problem, find_backend(solver), options)
     model.require_convex()
     shown = on_terminal() and not options.verbose if progress is None else progress

@@ -45,7 +45,12 @@ def make_parser() -> argparse.ArgumentParser:
 
     add = declare(commands.solve)
     add("file", metavar="FILE", help=_INPUT)
-    add("--solver", default="ipm", metavar="NAME", help="ipm (the default), clarabel or scs")
+    add(
+        "--solver",
+        default="auto",
+        metavar="NAME",
+        help="auto (the default), ipm, admm, clarabel or scs",
+    )
     add("--tol", type=float, default=Settings.tol, help="the relative error (default: %(default)g)")
     add("--max-iter", type=int, metavar="N", help="stop after this many iterations")
     add("--time-limit", type=float, metavar="SECONDS", help="stop after solving for this long")

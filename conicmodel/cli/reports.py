@@ -39,6 +39,7 @@ def summary(solution: Solution) -> dict[str, Any]:
         "status": solution.status,
         "value": _plain(solution.value),
         "solver": stats.solver_name,
+        "reason": stats.reason,
         "iterations": int(stats.num_iters),
         "time": stats.solve_time,
         "residuals": residuals and dict(zip(residuals._fields, _plain(residuals), strict=True)),
@@ -48,7 +49,7 @@ def summary(solution: Solution) -> dict[str, Any]:
 def answer(solution: Solution, conflict: Conflict | None) -> str:
     """Return the summary for people, and any conflict."""
     facts = summary(solution)
-    del facts["residuals"]
+    del facts["residuals"], facts["reason"]
     facts |= {"value": f"{solution.value:.10g}", "time": f"{facts['time']:.3f} s"}
     if solution.status.endswith("_inaccurate"):
         facts["hint"] = "conicmodel.read(file).diagnose(), in Python, looks for the cause"

@@ -23,6 +23,7 @@ from conicmodel.problem.statement import Statement
 from conicmodel.program import ConicProgram, ConicSolution, SolverStats
 from conicmodel.program.solution import SOLVER_ERROR
 from conicmodel.solvers import driver
+from conicmodel.solvers.auto import Choice, foresee
 from conicmodel.solvers.protocol import Settings
 
 if TYPE_CHECKING:
@@ -104,13 +105,17 @@ class Problem(Statement):
         """Return a report of what each part was recognised as, and of the cones that it becomes.
 
         It needs no solve. Of a long model it lists some constraints, recognised ones by preference.
+        The last line names the solver that ``"auto"`` chose, or would choose, and says why.
 
         Raises
         ------
         DCPError
             If the problem is not recognisably convex.
         """
-        return explain(self._compiler)
+        report, stats = explain(self._compiler), self.solver_stats
+        if stats is not None and stats.reason:
+            return f"{report}\nSolver: {Choice(stats.solver_name, stats.reason)}"
+        return f"{report}\nSolver: {foresee(self._compiler.compile(True).program)}"
 
     def standard_form(self, quadratic: bool = False) -> ConicProgram:
         """Return the problem as a conic program, at the present values of its parameters.
@@ -179,18 +184,19 @@ class Problem(Statement):
 
         return DualProblem(self)
 
-    def solve(self, solver: Any = "ipm", *, warm_start: bool = True, **settings: Any) -> float:
+    def solve(self, solver: Any = "auto", *, warm_start: bool = True, **settings: Any) -> float:
         """Solve the problem, and put the answer on its variables and constraints.
 
         Parameters
         ----------
         solver : str or Backend, optional
-            ``"ipm"`` (built in), ``"clarabel"`` or ``"scs"``, in any letter case, or your own.
+            ``"auto"`` or None, which picks one of the built-in ``"ipm"`` and ``"admm"``; one of
+            those, ``"clarabel"`` or ``"scs"``, in any letter case; or your own.
         warm_start : bool, optional
             Whether a problem that has parameters may start from its last answer. That changes the
             time, and the answer only within the tolerance or among equally good ones.
         **settings
-            ``tol``, ``max_iter``, ``time_limit`` and ``verbose``; see `Settings`. cvxpy's
+            ``tol``, ``max_iter``, ``time_limit`` and the others of `Settings`. cvxpy's
             ``ignore_dpp`` and ``canon_backend`` are accepted and change nothing.
 
         Returns
@@ -242,7 +248,7 @@ class Problem(Statement):
 
         Without parameters there is nothing to update, so the workspace is not worth its memory.
         """
-        name = solver.lower() if isinstance(solver, str) else "ipm" if solver is None else None
+        name = solver.lower() if isinstance(solver, str) else "auto" if solver is None else None
         session = self._sessions.get(name)
         if session is None or (name is None and session.backend is not solver):
             session = driver.Session(driver.find_backend(solver))

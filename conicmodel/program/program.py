@@ -155,15 +155,16 @@ class ConicProgram(Printable):
             c, A, np.zeros(self.a.size), K, sp.hstack(columns), self.c, -self.offset, P
         )
 
-    def solve(self, solver: Any = "ipm", **settings: Any) -> ConicSolution:
+    def solve(self, solver: Any = "auto", **settings: Any) -> ConicSolution:
         """Solve the program and check the answer.
 
         Parameters
         ----------
         solver : str or Backend, optional
-            ``"ipm"`` (built in), ``"clarabel"`` or ``"scs"``, in any letter case, or your own.
+            ``"auto"`` or None, which picks one of the built-in ``"ipm"`` and ``"admm"``; one of
+            those, ``"clarabel"`` or ``"scs"``, in any letter case; or your own.
         **settings
-            ``tol``, ``max_iter``, ``time_limit`` and ``verbose``; see `Settings`.
+            ``tol``, ``max_iter``, ``time_limit`` and the others of `Settings`.
 
         Returns
         -------

@@ -79,19 +79,22 @@ class SolverStats:
     Attributes
     ----------
     solver_name : str
-        The back end that ran.
+        The back end that answered. It is never ``"auto"``.
     num_iters : int
         Its iterations, over all runs that the answer needed.
     solve_time : float
         Seconds of set-up, solving and checking.
     history : tuple of Iteration
         The starting point and each iteration, if the back end reports them.
+    reason : str
+        Why ``"auto"`` chose that back end; empty if it was named.
     """
 
     solver_name: str
     num_iters: int
     solve_time: float
     history: tuple[Iteration, ...] = field(default=(), repr=False)
+    reason: str = field(default="", repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "history": self.history}

@@ -15,16 +15,19 @@ from conicmodel.program.data import Structure
 from conicmodel.program.program import data_of
 from conicmodel.program.rotation import in_rotated_cones
 from conicmodel.solvers.admm import ADMM
+from conicmodel.solvers.auto import Auto, who_answered
 from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.clarabel import Clarabel
 from conicmodel.solvers.fallbacks import Run
 from conicmodel.solvers.ipm import InteriorPoint
+from conicmodel.solvers.progress import ProgressLine
 from conicmodel.solvers.protocol import Backend, CheckedResult, Settings, workspace_of
 from conicmodel.solvers.reduction import postsolve, reduce
 from conicmodel.solvers.scs import SCS
 from conicmodel.solvers.verdict import is_polished_optimum, objective
 
 _BACKENDS: dict[str, Callable[[], Backend]] = {
+    "auto": Auto,
     "ipm": InteriorPoint,
     "admm": ADMM,
     "clarabel": Clarabel,
@@ -33,9 +36,9 @@ _BACKENDS: dict[str, Callable[[], Backend]] = {
 
 
 def find_backend(solver: Any) -> Backend:
-    """Return the back end that a name or an object stands for; None is the built-in one."""
+    """Return the back end that a name or an object stands for; None is ``"auto"``."""
     if solver is None:
-        return InteriorPoint()
+        return Auto()
     if isinstance(solver, str) and solver.lower() in _BACKENDS:
         return _BACKENDS[solver.lower()]()
     if isinstance(solver, Backend) and not isinstance(solver, type):
@@ -60,12 +63,17 @@ class Session:
 
         If the last one of its structure needed no presolve, the workspace is tried at once.
         """
-        budget, data, first = Budget(settings), data_of(program), None
+        with ProgressLine(budget := Budget(settings)):
+            return self._solve(program, budget, warm_start)
+
+    def _solve(self, program: ConicProgram, budget: Budget, warm_start: bool) -> ConicSolution:
+        settings, data, first = budget.settings, data_of(program), None
         if data.structure is self._direct:
             first = self._workspace.solve(program, settings, warm_start)
             if is_polished_optimum(first, settings.tol):
                 history: Any = first.history
-                stats = SolverStats(self.backend.name, first.num_iters, budget.seconds, history)
+                name, reason = who_answered(self.backend, self._workspace)
+                stats = SolverStats(name, first.num_iters, budget.seconds, history, reason)
                 value, x, y, z = objective(data, first), first.x, first.y, first.z
                 return ConicSolution(status.OPTIMAL, value, x, y, z, None, first.residuals, stats)
         run = Run(self.backend, budget, self._workspace, warm_start)
@@ -95,7 +103,8 @@ def attempt(
         return ConicSolution(status.USER_LIMIT, np.nan)
     run = Run(backend, Budget(budget.remaining()), workspace_of(backend))
     try:
-        return _solve(run, program, reducing)
+        with ProgressLine(budget):
+            return _solve(run, program, reducing)
     except SolverError:  # the back end refused the program, as too large for instance
         return ConicSolution(status.SOLVER_ERROR, np.nan)
 

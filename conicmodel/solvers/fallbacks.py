@@ -23,6 +23,7 @@ from conicmodel.program.check import checker_for
 from conicmodel.program.program import without_objective
 from conicmodel.program.rotation import Restatement, in_lorentz_cones
 from conicmodel.solvers.admm import ADMM
+from conicmodel.solvers.auto import Auto, who_answered
 from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.ipm import InteriorPoint
 from conicmodel.solvers.protocol import Backend, SolverResult, Workspace, workspace_of
@@ -34,6 +35,7 @@ from conicmodel.solvers.verdict import Verdict, is_polished_optimum, judge, vect
 _TIGHTENINGS = (1.0, 1e-1, 1e-3)
 # The cap on a search that may have nothing to find: about twice the iterations of a usual solve.
 _SEARCH_ITERATIONS = 50
+_BUILT_IN = Auto, InteriorPoint, ADMM
 
 
 class Run:
@@ -85,7 +87,7 @@ class Run:
 
     def _answer(self, program: ConicProgram, most_iters: int | None = None) -> ConicSolution:
         basic, first_map = in_basic_cones(program)
-        is_builtin = isinstance(self.backend, InteriorPoint | ADMM)  # no other takes rotated cones
+        is_builtin = isinstance(self.backend, _BUILT_IN)  # no other takes rotated cones
         given, second_map = Restatement(basic) if is_builtin else in_lorentz_cones(basic)
         if self.given is None:
             self.given, workspace = given, self._workspace
@@ -148,7 +150,7 @@ class Run:
 
     def _is_blurred(self, program: ConicProgram, found: ConicSolution) -> bool:
         """Tell whether the built-in solver failed to make rows hold that may contradict."""
-        if not isinstance(self.backend, InteriorPoint | ADMM):  # the others do not try
+        if not isinstance(self.backend, _BUILT_IN):  # the others do not try
             return False
         x, y, z = vectors(program, SolverResult("optimal", found.x, found.y, found.z))
         return checker_for(program).is_blurred(x, np.append(z, y))
@@ -169,11 +171,13 @@ class Run:
     def stats(self) -> SolverStats:
         """Return the work so far."""
         history: Any = chain.from_iterable(self._histories)
-        return SolverStats(self.backend.name, self.budget.num_iters, self.budget.seconds, history)
+        name, reason = who_answered(self.backend, self._workspace)
+        return SolverStats(name, self.budget.num_iters, self.budget.seconds, history, reason)
 
     def failure(self, best: ConicSolution) -> str:
         """Say what went wrong, and why it probably did."""
-        text = f"The solver {self.backend.name} stopped after {self.budget.num_iters} iterations"
+        name, _ = who_answered(self.backend, self._workspace)
+        text = f"The solver {name} stopped after {self.budget.num_iters} iterations"
         text += f" ({self.result.message})." if self.result.message else "."
         if self.result.claim != "failed":
             text += f" It claimed '{self.result.claim}', but its proof does not pass the check."

@@ -29,10 +29,15 @@ def memory_limit() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
+def fits_in_memory(nbytes: float) -> bool:
+    """Tell whether so many bytes may be allocated."""
+    return nbytes <= _ALWAYS_FITS or nbytes <= 0.9 * memory_limit()
+
+
 def require_memory(nbytes: float, what: str, advice: str) -> None:
     """Raise a `SolverError`, with the estimate and the advice, unless `nbytes` fit in memory."""
-    if nbytes > _ALWAYS_FITS and nbytes > 0.9 * (limit := memory_limit()):
+    if not fits_in_memory(nbytes):
         raise SolverError(
             f"{what} would need about {nbytes / 1e9:,.1f} GB of memory, "
-            f"and the limit here is {limit / 1e9:,.1f} GB. {advice}"
+            f"and the limit here is {memory_limit() / 1e9:,.1f} GB. {advice}"
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any, Literal, Protocol, runtime_checkable
+from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 from conicmodel.arrays import Floats, python_number
 from conicmodel.errors import DataError
@@ -27,13 +27,16 @@ class Settings:
     time_limit : float, optional
         The same, in seconds.
     verbose : bool, optional
-        Whether to print progress.
+        Whether to print every iteration.
+    progress : bool, optional
+        Whether a long solve may show one line of progress on a terminal or in a notebook.
     """
 
     tol: float = 1e-7
     max_iter: int | None = None
     time_limit: float | None = None
     verbose: bool = False
+    progress: bool = True
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -111,6 +114,13 @@ class CheckedResult(SolverResult):
     residuals: Residuals | None = None
     is_polished: bool = False
     value: float | None = None
+
+
+class Cost(NamedTuple):
+    """The estimated seconds and bytes of a solve."""
+
+    seconds: float
+    memory: float
 
 
 class Workspace(Protocol):

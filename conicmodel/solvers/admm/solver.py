@@ -59,7 +59,7 @@ class Workspace:
             require_memory(memory, "The first-order solver", "Try a smaller model.")
             if seconds > _THREADED_SECONDS:
                 release_solver_blas()
-            report = Report(program, settings.verbose, "first-order")
+            report = Report(program, settings.verbose, ADMM.name)
             problem = ScaledProblem(data)
             system = system_for(problem)
             report.begin(f"linear system: {system.description}")

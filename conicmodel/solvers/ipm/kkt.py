@@ -14,7 +14,7 @@ from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling, orders_o
 from conicmodel.solvers.ipm.schur import SchurComplement
 from conicmodel.solvers.memory import require_memory
 
-_BLOCK_COPIES = 60  # vectors and matrices alive at once, in triangles of a PSD block
+BLOCK_COPIES = 60  # vectors and matrices alive at once, in triangles of a PSD block
 
 
 class KKTLayout:
@@ -55,15 +55,18 @@ class KKTLayout:
         self.ldl = SparseLDL(self.signs, rows, cols, cliques)
 
         packed = sum(family.schur.size for family in self.blocks)
-        self.memory = self.ldl.memory + 8 * (packed + _BLOCK_COPIES * (form.h.size - form.kept[1]))
+        self.memory = self.ldl.memory + 8 * (packed + BLOCK_COPIES * (form.h.size - form.kept[1]))
+        orders = orders_of(np.append(form.cones[LMIScaling], form.cones[PSDScaling]))
+        self.flops = self.ldl.flops + 20.0 * float(orders.max(initial=0)) ** 3
+
+    def require_memory(self) -> None:
+        """Raise a `SolverError` unless the factors fit."""
         require_memory(
             self.memory,
             f"Factorising this problem's KKT system ({self.ldl.nnz:,} entries)",
-            'Try solver="scs", which needs far less memory; or use smaller PSD blocks, with '
+            'Try solver="admm", which needs far less memory; or use smaller PSD blocks, with '
             "fewer constraints on their entries and no quadratic objective in them.",
         )
-        orders = orders_of(np.append(form.cones[LMIScaling], form.cones[PSDScaling]))
-        self.flops = self.ldl.flops + 20.0 * float(orders.max(initial=0)) ** 3
 
     def _coordinates(self, P: Sparse, G: Sparse, cones: ProductScaling) -> tuple[Ints, Ints]:
         """Set the `signs` and the `parts`, and return the rows and the columns of the entries."""

@@ -30,6 +30,8 @@ _CHEAP_FLOPS = 1e6  # of an iteration; below it, curved cones are polished as we
 class Method:
     """Owns the ordering, the storage and the scaling of a problem, and its compiled parts.
 
+    Unless `allocating`, it only orders the KKT matrix, and `allocate` must be called before use.
+
     Attributes
     ----------
     form : Form
@@ -40,7 +42,7 @@ class Method:
         Whether an iteration costs next to nothing.
     """
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: Form, allocating: bool = True) -> None:
         self.form, self._cones = form, ProductScaling(form)
         self._inequalities = form.rows(NonnegativeScaling)
         self._centre = s, u = self._cones.identity.copy(), self._cones.identity.copy()
@@ -48,12 +50,20 @@ class Method:
             s[form.centre[0]], u[form.centre[0]] = form.centre[1:]
         side = np.sign(form.cones[LMIScaling].sum() - form.cones[PSDScaling].sum())
         self._imbalance = 1.0 if form.is_local else _IMBALANCE ** float(side)
-        self._pattern, places = _pattern_after_mixing(form)
+        self._pattern, self._places = _pattern_after_mixing(form)
         self.layout = layout = KKTLayout(form, self._pattern, self._cones, self._centre)
         self.is_cheap = layout.flops < _CHEAP_FLOPS
+        self._is_allocated = False
+        if allocating:
+            self.allocate()
 
-        cones = self._cones.kernel
-        self.problem = loop.ScaledProblem(form, self._pattern, places)
+    def allocate(self) -> None:
+        """Take the storage and set up the compiled parts, unless that has been done."""
+        if self._is_allocated:
+            return
+        form, layout, cones = self.form, self.layout, self._cones.kernel
+        layout.require_memory()
+        self.problem = loop.ScaledProblem(form, self._pattern, self._places)
         self.embedding = loop.Embedding(
             self.problem, cones, self._inequalities, self._cones.step_shares
         )
@@ -68,6 +78,7 @@ class Method:
         self.polisher = loop.Polisher(self.directions)
         self.progress = loop.Progress(self.embedding)
         self._set_weights(None)
+        self._is_allocated = True
 
     def fits(self, form: Form) -> bool:
         """Tell whether another problem has the pattern of this one."""

@@ -9,14 +9,16 @@ import numpy as np
 from conicmodel.errors import SolverError
 from conicmodel.program import ConicProgram
 from conicmodel.program.check import INACCURATE, Checker
+from conicmodel.program.data import Data, Structure
 from conicmodel.program.program import data_of
+from conicmodel.solvers.ipm.cost import cost_of, least_cost
 from conicmodel.solvers.ipm.form import Form, Postsolve
 from conicmodel.solvers.ipm.method import Method
 from conicmodel.solvers.ipm.monitor import Monitor, Watcher
 from conicmodel.solvers.ipm.presolve import Presolver
 from conicmodel.solvers.ipm.restarts import solve_with_restarts
 from conicmodel.solvers.ipm.warm_start import WarmStart
-from conicmodel.solvers.protocol import CheckedResult, Settings
+from conicmodel.solvers.protocol import CheckedResult, Cost, Settings
 from conicmodel.solvers.report import Report
 from conicmodel.solvers.threads import release_solver_blas, single_threaded_blas
 
@@ -51,22 +53,32 @@ class Workspace:
 
     def __init__(self, watcher: Watcher = None) -> None:
         self._watcher = watcher
-        self._presolver: Presolver | None = None
+        self._structure: Structure | None = None
+        self._ahead: tuple[Data, Form, Postsolve] | None = None  # the presolve of an estimate
         self._method: Method | None = None
         self._warm = WarmStart()
+
+    @np.errstate(all="ignore")
+    def least_cost(self, data: Data) -> Cost:
+        """Return a lower estimate of a solve, from its presolve, which the solve then uses."""
+        return least_cost(self._presolved(data)[0])
+
+    @np.errstate(all="ignore")
+    def cost(self, data: Data) -> Cost:
+        """Return the estimate of a solve, from its ordering, which the solve then uses."""
+        form = self._presolved(data)[0]
+        return cost_of(form, self._method_for(form).layout)
 
     def solve(self, program: ConicProgram, settings: Settings, warm_start: bool) -> CheckedResult:
         """Solve a program, from the last solution if that is wanted and does any good."""
         data = data_of(program)
         # Overflow and NaN are ways to fail; the step and the monitor catch them by their values.
         with single_threaded_blas(), np.errstate(all="ignore"):
-            if self._presolver is None or self._presolver.structure is not data.structure:
-                self._presolver, self._method = Presolver(data.structure), None
-                self._checker = Checker(data.structure)
+            form, postsolve = self._presolved(data)
+            self._ahead = None
             self._checker.update(data)
-            report = Report(program, settings.verbose, "interior-point")
+            report = Report(program, settings.verbose, InteriorPoint.name)
             monitor = Monitor(data, self._checker, settings, report, self._watcher)
-            form, postsolve = self._presolver.presolve(data)
             has_room = settings.max_iter is None or settings.max_iter >= _AMPLE_ITERATIONS
             self._solve(form, postsolve, monitor, warm_start and has_room)
             if form.reshaped and not monitor.has_answer():
@@ -76,12 +88,24 @@ class Workspace:
             self._method = None
         return monitor.result()
 
-    def _solve(self, form: Form, postsolve: Postsolve, monitor: Monitor, is_warm: bool) -> None:
+    def _presolved(self, data: Data) -> tuple[Form, Postsolve]:
+        if self._structure is not data.structure:
+            self._presolver, self._checker = Presolver(data.structure), Checker(data.structure)
+            self._structure, self._method = data.structure, None
+        if self._ahead is None or self._ahead[0] is not data:
+            self._ahead = data, *self._presolver.presolve(data)
+        return self._ahead[1:]
+
+    def _method_for(self, form: Form) -> Method:
         if self._method is None or not self._method.fits(form):
             self._method = None  # so that its memory is free for the next
-            self._method, self._warm = Method(form), WarmStart()
-        method = self._method
-        method.form = form
+            self._method, self._warm = Method(form, allocating=False), WarmStart()
+        self._method.form = form
+        return self._method
+
+    def _solve(self, form: Form, postsolve: Postsolve, monitor: Monitor, is_warm: bool) -> None:
+        method = self._method_for(form)
+        method.allocate()
         if method.layout.flops > _THREADED_FLOPS:
             release_solver_blas()
         if not self._warm.solves(method, postsolve, monitor, is_warm):

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows, ranges
+from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows, membership, ranges
 from conicmodel.solvers.ipm.form import Form, Point, Postsolve
 from conicmodel.solvers.ipm.repeats import SMALL_BLOCK
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling
@@ -60,8 +60,8 @@ def substitute_definitions(form: Form) -> tuple[Form, Postsolve]:
     blocks, gone = owner[B.indices[pivots]], B.indices[pivots]
     if not rows.size:
         return form, lambda point: point
-    uses = _membership(blocks, sizes.size) @ abs(B[rows])
-    held = _membership(block_of_row, sizes.size) @ abs(G[start:])
+    uses = membership(blocks, sizes.size) @ abs(B[rows])
+    held = membership(block_of_row, sizes.size) @ abs(G[start:])
     left = np.diff((uses + held).indptr) - np.bincount(blocks, minlength=sizes.size)
     chosen = left <= touching
 
@@ -87,12 +87,6 @@ def _definitions(B: Sparse, owner: Ints, count: int) -> tuple[Ints, Ints, Ints]:
     alone = first[sharing == 1]
     alone = alone[np.unique(B.indices[entries[alone]], return_index=True)[1]]
     return rows[alone], entries[alone], np.bincount(pairs % count, minlength=count)
-
-
-def _membership(groups: Ints, count: int) -> Sparse:
-    """Return the matrix that adds up the rows of each group."""
-    places = groups, np.arange(groups.size)
-    return sp.csr_array((np.ones(groups.size), places), shape=(count, groups.size))
 
 
 def _substituted(
