@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("workloads", type=Path, help="a Python file with lists BUILD and SOLVE")
     parser.add_argument("stage", choices=_STAGES)
     parser.add_argument("models", nargs="*", help="NAME or NAME=SIZE (default: the stage's list)")
-    parser.add_argument("--solver", default="auto", help="conicmodel's (default: %(default)s)")
+    parser.add_argument("--solver", default="auto", help="ours, with commas (default: auto)")
     parser.add_argument("--cvxpy-solver", help="default: its own choice; CLARABEL for build")
     parser.add_argument("--alone", action="store_true", help="leave cvxpy out")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="save the runs here too")
@@ -63,11 +63,13 @@ def main(argv: Sequence[str] | None = None) -> None:
     table = Table(columns, options.csv)
     for model in options.models or json.loads(listing.note):
         timed = partial(call_capped, caps, time_model, path, model, options.stage)
-        ours = timed("conicmodel", options.solver)
-        table.add(ours, model=model, library="conicmodel")
+        ours, solvers = [], options.solver.split(",")
+        for solver in solvers:
+            ours.append(timed("conicmodel", solver))
+            table.add(ours[-1], model=model, library=solver if solvers[1:] else "conicmodel")
         if not options.alone:
             theirs = timed("cvxpy", options.cvxpy_solver)
-            table.add(theirs, model=model, library="cvxpy", speedup=_speedup(ours, theirs))
+            table.add(theirs, model=model, library="cvxpy", speedup=_speedup(ours[0], theirs))
 
 
 def _speedup(ours: Run, theirs: Run) -> float | None:

@@ -234,8 +234,8 @@ def test_a_factorisation_too_large_for_memory_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 4e9)
     X = cm.Variable((300, 300), PSD=True)
     problem = cm.Problem(cm.Minimize(cm.sum_squares(X - 1)), [cm.diag(X) == 1])
-    with pytest.raises(cm.SolverError, match=r"about 16\.\d GB.*4\.0 GB.*scs"):
-        problem.solve()
+    with pytest.raises(cm.SolverError, match=r"about 16\.\d GB.*4\.0 GB.*admm"):
+        problem.solve(solver="ipm")
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
