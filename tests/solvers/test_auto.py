@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import conicmodel as cm
-from conicmodel.solvers import admm, memory
+from conicmodel.solvers import admm, auto, memory
 from conicmodel.solvers.admm.solver import Workspace as FirstOrder
 from conicmodel.solvers.ipm import ldl
 from conicmodel.solvers.ipm.solver import Workspace as SecondOrder
@@ -41,9 +41,9 @@ def cripple(monkeypatch, workspace, iterations):
 
 @pytest.fixture
 def cheap_admm(monkeypatch):
-    """Make ADMM look a hundred times cheaper, so that a modest program goes to it."""
-    estimate = admm.estimate
-    monkeypatch.setattr(admm, "estimate", lambda data: np.divide(estimate(data), 100))
+    """Make ADMM look so cheap that even a small program goes to it."""
+    monkeypatch.setattr(auto, "_QUICK_SECONDS", 0.0)
+    monkeypatch.setattr(admm, "estimate", lambda data: (1e-9, 0.0, 0.0))
 
 
 def test_a_small_program_is_estimated_and_ordered_once(monkeypatch):
@@ -58,19 +58,33 @@ def test_a_small_program_is_estimated_and_ordered_once(monkeypatch):
     assert (len(orderings), len(estimates), len(others)) == (1, 1, 0)
 
 
-def test_a_large_schur_complement_goes_to_admm_without_being_ordered(monkeypatch, capsys):
-    estimates = spy(monkeypatch, SecondOrder, "cost")
-    problem, value = projection(90)
+def test_a_large_schur_complement_goes_to_admm_without_being_ordered(monkeypatch):
+    orderings = spy(monkeypatch, ldl, "analyse")
+    assert "Solver: admm" in projection(150)[0].explain()
+    assert orderings == []
+
+
+def test_a_large_matrix_with_a_small_schur_complement_does_not():
+    X = cm.Variable((300, 300), PSD=True)
+    weights = np.random.default_rng(0).random(X.shape)
+    cut = cm.Problem(cm.Minimize(cm.trace(weights @ X)), [cm.diag(X) == 1])
+    assert "Solver: ipm" in cut.explain()
+
+
+@pytest.mark.usefixtures("cheap_admm")
+def test_the_choice_is_reported(capsys):
+    problem, value = projection(4)
     foreseen = problem.explain().splitlines()[-1]
     assert problem.solve(verbose=True) == value
     stats = problem.solver_stats
-    assert (problem.status, stats.solver_name, estimates) == ("optimal", "admm", [])
+    assert (problem.status, stats.solver_name) == ("optimal", "admm")
     assert foreseen == problem.explain().splitlines()[-1] == f"Solver: admm, because {stats.reason}"
     assert f"admm, because {stats.reason}" in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("cheap_admm")
 def test_every_entrance_has_the_same_default():
-    problem, value = projection(90)
+    problem, value = projection(4)
     (case,) = cm.solve_many(problem, [{}])
     program = problem.standard_form(quadratic=True)
     for found in (case, program.solve(), program.solve(None), program.solve("AUTO")):
@@ -103,7 +117,7 @@ def test_both_share_the_limit_on_iterations(monkeypatch):
 @pytest.mark.usefixtures("cheap_admm")
 def test_the_interior_point_method_takes_over_from_a_failure(monkeypatch):
     cripple(monkeypatch, FirstOrder, 1)
-    problem, value = projection(50)
+    problem, value = projection(4)
     assert problem.solve() == value
     stats = problem.solver_stats
     assert (stats.solver_name, stats.reason) == ("ipm", "admm found no firm answer")
@@ -111,16 +125,26 @@ def test_the_interior_point_method_takes_over_from_a_failure(monkeypatch):
 
 @pytest.mark.usefixtures("cheap_admm")
 def test_a_limit_meant_for_the_interior_point_method_selects_it():
-    problem, value = projection(50)
+    problem, value = projection(4)
     assert problem.solve(max_iter=50) == value
     assert problem.solver_stats.solver_name == "ipm"
 
 
 def test_admm_runs_where_the_other_does_not_fit(monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 1e8)
-    problem, value = projection(90)
+    problem = projection(90)[0]
+    problem.solve(max_iter=5)
+    stats = problem.solver_stats
+    assert (stats.solver_name, stats.reason) == ("admm", "ipm would not fit in memory")
+
+
+def test_admm_runs_where_the_other_runs_out_of_memory(monkeypatch):
+    def starved(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr(SecondOrder, "solve", starved)
+    problem, value = projection(4)
     assert problem.solve() == value
-    assert "memory" in problem.solver_stats.reason
 
 
 def test_a_limit_of_the_user_ends_the_solve():

@@ -23,7 +23,7 @@ def least_cost(form: Form) -> Cost:
     unknowns, entries = _schur_sizes(form)
     order = unknowns.max()
     memory = 8 * (order**2 + BLOCK_COPIES * (form.h.size - form.kept[1]))
-    return _cost(form, order**3 / 3, order**2 / 2, memory, unknowns @ entries)
+    return _cost(form, order**3 / 3, order**2 / 2, memory, float(unknowns @ entries))
 
 
 def cost_of(form: Form, layout: KKTLayout) -> Cost:
