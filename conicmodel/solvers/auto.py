@@ -91,7 +91,7 @@ class Workspace:
         result = self._run(first, program, budget, warm_start)
         if result is not None and _is_final(result, program, budget):
             return result
-        if (second := self._other(first, data, is_refused=result is None)) is None:
+        if (second := self._other(first, data, budget, is_refused=result is None)) is None:
             assert result is not None
             return result
         other = self._run(second, program, budget, warm_start)
@@ -134,7 +134,7 @@ class Workspace:
             choice = Choice(_IPM, costs)
         return choice
 
-    def _other(self, first: Choice, data: Data, is_refused: bool) -> Choice | None:
+    def _other(self, first: Choice, data: Data, budget: Budget, is_refused: bool) -> Choice | None:
         """Return the solver to turn to, if it fits."""
         reason = f"{first.name} found no firm answer"
         if first.name == _ADMM:
@@ -143,6 +143,8 @@ class Workspace:
             return _TOO_LARGE
         each, _, needed = admm.estimate(data)
         iterations = int(max(self._ipm_cost.seconds, _LEAST_SECONDS) / each)
+        if (left := budget.remaining().max_iter) is not None:
+            iterations = min(iterations, left // 2)  # the rest is for the later steps of a `Run`
         return Choice(_ADMM, reason, iterations) if fits_in_memory(needed) else None
 
     def _run(

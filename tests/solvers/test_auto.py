@@ -10,6 +10,7 @@ from conicmodel.solvers import admm, auto, memory
 from conicmodel.solvers.admm.solver import Workspace as FirstOrder
 from conicmodel.solvers.ipm import ldl
 from conicmodel.solvers.ipm.solver import Workspace as SecondOrder
+from conicmodel.solvers.protocol import Settings
 
 
 def projection(n):
@@ -110,8 +111,8 @@ def test_both_share_the_limit_on_iterations(monkeypatch):
     cripple(monkeypatch, SecondOrder, 2)
     calls = spy(monkeypatch, FirstOrder, "solve")
     program = projection(4)[0].standard_form(quadratic=True)
-    assert program.solve(max_iter=3).stats.num_iters == 3
-    assert calls[0][2].max_iter == 1
+    result = auto.Auto().solve(program, Settings(max_iter=8))
+    assert (calls[0][2].max_iter, result.num_iters) == (3, 5)
 
 
 @pytest.mark.usefixtures("cheap_admm")
