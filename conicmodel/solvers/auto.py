@@ -18,6 +18,7 @@ from conicmodel.program.rotation import in_rotated_cones
 from conicmodel.solvers import admm
 from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.ipm import InteriorPoint
+from conicmodel.solvers.ipm.cost import plain_cost
 from conicmodel.solvers.memory import fits_in_memory
 from conicmodel.solvers.protocol import Backend, Cost, Settings, SolverResult
 from conicmodel.solvers.restatements import in_basic_cones
@@ -79,6 +80,8 @@ class Workspace:
         """Return the solver to try first."""
         if data.structure is not self._structure:
             self._first, self._structure = self._compare(data), data.structure
+            if self._first is _TOO_LARGE:  # free its presolve
+                self._ipm = InteriorPoint().workspace()
         is_capped = max_iter is not None and max_iter < _FAIR_ITERATIONS
         if is_capped and self._first.most_iters is not None:
             return Choice(_IPM, "max_iter leaves too few iterations for admm")
@@ -114,8 +117,8 @@ class Workspace:
         )
 
     def _compare(self, data: Data) -> Choice:
-        """Order the KKT matrix only if its Schur complements alone do not settle the matter."""
-        for estimate in (self._ipm.least_cost, self._ipm.cost):
+        """Take ever closer and dearer lower estimates, until one of them settles the matter."""
+        for estimate in (plain_cost, self._ipm.least_cost, self._ipm.cost):
             seconds, memory = self._ipm_cost = estimate(data)
             if not fits_in_memory(memory):
                 return _TOO_LARGE

@@ -9,6 +9,7 @@ import conicmodel as cm
 from conicmodel.solvers import admm, auto, memory
 from conicmodel.solvers.admm.solver import Workspace as FirstOrder
 from conicmodel.solvers.ipm import ldl
+from conicmodel.solvers.ipm.presolve import Presolver
 from conicmodel.solvers.ipm.solver import Workspace as SecondOrder
 from conicmodel.solvers.protocol import Settings
 
@@ -60,9 +61,18 @@ def test_a_small_program_is_estimated_and_ordered_once(monkeypatch):
 
 
 def test_a_large_schur_complement_goes_to_admm_without_being_ordered(monkeypatch):
-    orderings = spy(monkeypatch, ldl, "analyse")
+    orderings, presolves = spy(monkeypatch, ldl, "analyse"), spy(monkeypatch, Presolver, "presolve")
     assert "Solver: admm" in projection(150)[0].explain()
+    assert presolves == []
+    Z = cm.Variable((150, 150), PSD=True)
+    assert "Solver: admm" in cm.Problem(cm.Minimize(cm.trace(Z)), [Z >= 1]).explain()
     assert orderings == []
+
+
+def test_a_squared_matrix_that_few_variables_define_does_not():
+    t, S = cm.Variable(), cm.Variable((120, 120), PSD=True)
+    problem = cm.Problem(cm.Minimize(cm.sum_squares(S - 2)), [S == t * np.eye(120) + 1])
+    assert "Solver: ipm" in problem.explain()
 
 
 def test_a_large_matrix_with_a_small_schur_complement_does_not():

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from conicmodel.arrays import Floats, entry_rows, membership
+from conicmodel.cones import PSDCone
+from conicmodel.program.data import Data
 from conicmodel.solvers.ipm.form import Form
 from conicmodel.solvers.ipm.kkt import BLOCK_COPIES, KKTLayout
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling, orders_of
@@ -14,6 +16,39 @@ _ITERATIONS = 20
 # Seconds, on one core. Only their ratio to those of the first-order solver matters.
 _FLOP, _SUM, _ENTRY, _COORDINATE = 3e-11, 5e-10, 1e-8, 2.5e-7
 _BLOCK_FLOPS = 20  # of an iteration, in cubes of a PSD block's order
+_LARGE_ORDER = 100  # of a PSD block; the presolve of a smaller one costs next to nothing
+
+
+def plain_cost(data: Data) -> Cost:
+    """Return a lower estimate that needs no presolve, from a large matrix in a quadratic term.
+
+    Each such entry is an unknown of the block's Schur complement, however the block is eliminated,
+    unless an equality defines it.
+    """
+    structure = data.structure
+    G, k = structure.G, structure.equalities
+    blocks = [
+        k + rows
+        for cone, batch in structure.cones.batches.items()
+        if isinstance(cone, PSDCone) and cone.order >= _LARGE_ORDER
+        for rows in batch
+    ]
+    if not blocks or not data.P.size:
+        return Cost(0.0, 0.0)
+    lengths, is_squared = np.diff(G.starts), np.diff(structure.P.starts) > 0
+    is_residual = is_squared & (np.bincount(G.columns, minlength=G.width) == 1)
+    firsts = G.starts[:k][lengths[:k] == 2]
+    pairs = G.columns[np.column_stack([firsts, firsts + 1])]
+    pairs = pairs[is_residual[pairs].any(axis=1)]  # these rows only name what is squared
+    is_squared[pairs] = True
+    order = 0.0
+    for rows in blocks:
+        is_entry = np.zeros(G.width, dtype=bool)
+        is_entry[G.columns[G.starts[rows[lengths[rows] == 1]]]] = True
+        free = int(np.count_nonzero(is_entry & is_squared)) - (k - len(pairs))
+        if 2 * free > rows.size:  # so the block is too dense to be decomposed
+            order = max(order, free)
+    return Cost(_ITERATIONS * (_FLOP * order**3 / 3 + _ENTRY * order**2 / 2), 8 * order**2)
 
 
 def least_cost(form: Form) -> Cost:
