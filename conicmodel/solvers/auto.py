@@ -1,6 +1,6 @@
 """Choosing between the two built-in solvers by their estimated time and memory.
 
-The interior-point method takes about twenty iterations on anything, so its time can be foretold.
+The interior-point method takes ten to thirty iterations on anything, so its time can be foretold.
 ADMM may take fifty or fifty thousand. So ADMM goes first only where a fair number of its iterations
 fit into a small share of the other's time, and it is stopped when that share is spent.
 """
@@ -27,7 +27,7 @@ from conicmodel.solvers.verdict import judge
 _IPM, _ADMM = InteriorPoint.name, admm.ADMM.name
 _QUICK_SECONDS = 0.5  # a solve that is expected to take less is not worth a second estimate
 _FIRST_SHARE = 0.3  # of the interior-point method's time, that ADMM may take before it
-_FAIR_ITERATIONS = 400  # that ADMM must be able to take in that share
+_FAIR_ITERATIONS = 500  # that ADMM must be able to take in that share
 _LEAST_SECONDS = 0.05  # that ADMM may take after the other has failed
 
 

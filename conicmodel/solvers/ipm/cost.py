@@ -12,7 +12,7 @@ from conicmodel.solvers.ipm.kkt import BLOCK_COPIES, KKTLayout
 from conicmodel.solvers.ipm.scalings.psd import LMIScaling, PSDScaling, orders_of
 from conicmodel.solvers.protocol import Cost
 
-_ITERATIONS = 20
+_ITERATIONS = 15
 # Seconds, on one core. Only their ratio to those of the first-order solver matters.
 _FLOP, _SUM, _ENTRY, _COORDINATE = 3e-11, 5e-10, 1e-8, 2.5e-7
 _BLOCK_FLOPS = 20  # of an iteration, in cubes of a PSD block's order
