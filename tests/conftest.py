@@ -9,7 +9,7 @@ def pytest_collection_finish():
     gc.set_threshold(20_000)
 
 
-@pytest.fixture(params=["ipm", "clarabel", "scs"])
+@pytest.fixture(params=["ipm", "admm", "clarabel", "scs"])
 def solver(request):
     """The name of each solver in turn."""
     return request.param

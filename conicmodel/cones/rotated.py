@@ -53,9 +53,8 @@ class RotatedCone(Cone):
 
     def project(self, v: Floats) -> Floats:
         """Return the nearest point, by way of the reflection onto the Lorentz cone."""
-        root_half = 0.5**0.5
-        turned = _mixed(v, root_half, root_half)
-        return v + _mixed(LorentzCone(self.n).project(turned) - turned, root_half, root_half)
+        turned = reflected(v)
+        return v + reflected(LorentzCone(self.n).project(turned) - turned)
 
     def _legs(self) -> Legs:
         entries = np.arange(self.n)
@@ -69,6 +68,11 @@ class RotatedCone(Cone):
         if y[2:] @ y[2:] < (1 - LEAST_MARGIN) * 2 * y[0] * y[1]:
             return apex(self)
         return ray_face(np.append(y[1::-1], -y[2:]), int(y[0] > 0))
+
+
+def reflected(v: Floats) -> Floats:
+    """Map points of the rotated cone onto the Lorentz cone, or back."""
+    return _mixed(v, 0.5**0.5, 0.5**0.5)
 
 
 def _mixed(v: Floats, first: float, second: float) -> Floats:

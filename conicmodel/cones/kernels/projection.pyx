@@ -16,7 +16,7 @@ from conicmodel.vectors cimport copy, dot, fill, floats, ints, larger, largest
 include "symmetric.pxi"
 
 cdef double FEW = 0.08  # up to this share of the eigenvectors, inverse iteration is the quickest
-cdef double FARTHEST_RAY = 1e18
+cdef double FARTHEST_RAY = 1e17
 cdef double FARTHEST_ODDS = 80
 
 
@@ -102,7 +102,9 @@ cdef void onto_psd(
     if count < 0:
         fill(out, 0 if top == 0 else NAN, size)
         return
-    dormtr("L", "L", "N", &n, &count, at.matrix, &n, tau, at.vectors, &n, at.work, &at.length, &info)
+    dormtr(
+        "L", "L", "N", &n, &count, at.matrix, &n, tau, at.vectors, &n, at.work, &at.length, &info
+    )
     for j in range(count):
         root = sqrt(larger(-at.values[j] * top, 0))
         for i in range(n):
@@ -235,7 +237,8 @@ cdef void onto_power(const double* v, double alpha, double* root, double* out) n
     out[0], out[1], out[2] = max(v[0], 0), max(v[1], 0), v[2]
     if pow(out[0], alpha) * pow(out[1], 1 - alpha) >= fabs(v[2]):
         return
-    if pow(max(-v[0], 0) / alpha, alpha) * pow(max(-v[1], 0) / (1 - alpha), 1 - alpha) >= fabs(v[2]):
+    pull = pow(max(-v[0], 0) / alpha, alpha) * pow(max(-v[1], 0) / (1 - alpha), 1 - alpha)
+    if pull >= fabs(v[2]):  # the point is in the polar cone
         fill(out, 0, 3)
         return
     root[0] = find_root(share_equation, v, alpha, -FARTHEST_ODDS, FARTHEST_ODDS, root[0])

@@ -42,7 +42,7 @@ cdef inline void reflect(double* v) noexcept nogil:
     v[0], v[1] = a + b, a - b
 
 
-cdef Spectrum new_spectrum(list owner, int size) except *:
+cdef inline Spectrum new_spectrum(list owner, int size) except *:
     """Return the storage for PSD cones with up to so many entries."""
     cdef Py_ssize_t n = order_of(size), length = 2 * n * n + 64 * n + 1
     return Spectrum(
@@ -55,7 +55,7 @@ cdef inline int order_of(int size) noexcept nogil:
     return <int> sqrt(2.0 * size)
 
 
-cdef void outside_psd(double* v, int size, Spectrum* at) noexcept nogil:
+cdef inline void outside_psd(double* v, int size, Spectrum* at) noexcept nogil:
     """Keep the part of a matrix that has negative eigenvalues, or set NaN if it cannot be found."""
     cdef int n = order_of(size), count = -1, i, j
     cdef double minus = -1, zero = 0, root

@@ -9,7 +9,7 @@ from conicmodel.arrays import Floats
 
 _DEPTH, _LEAST_DEPTH = 20, 4  # steps remembered
 _HISTORY_BYTES = 1e8  # beyond this, fewer steps are remembered
-_REGULARISATION = 1e-10
+_REGULARISATION = 1e-8
 
 
 def depth_for(size: int) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
@@ -10,11 +11,13 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats
 from conicmodel.solvers.admm.problem import ScaledProblem, scaled
+from conicmodel.solvers.ipm.analysis import TooDenseError
 from conicmodel.solvers.ipm.ldl import SparseLDL
 
 Operator = Callable[[Floats], Floats]
 
 SHORT_ROW = 2  # entries; such a row is multiplied out, as that makes the matrix no denser
+_FILL, _SMALL_FACTOR = 30, 2e6  # entries of a factor: for each of the data's, and in any case
 _ACCURACY, _MOST_STEPS = 1e-2, 500  # of conjugate gradients, beside the residual of the last x
 
 
@@ -44,10 +47,15 @@ class System(Protocol):
 
 def system_for(problem: ScaledProblem) -> System:
     """Return a factorisation if that is cheap, and otherwise conjugate gradients."""
-    lengths = np.diff(problem.G.indptr)
-    if min(int(np.sum(lengths > SHORT_ROW)), problem.c.size) > 5000:
-        return Iterative(problem)
-    return Factorised(problem)
+    most = affordable_entries(problem.G.nnz + problem.P.nnz)
+    with suppress(TooDenseError):
+        return Factorised(problem, most)
+    return Iterative(problem)
+
+
+def affordable_entries(entries: int) -> float:
+    """Return the size of a factor that is about as dear to use as conjugate gradients."""
+    return max(_FILL * entries, _SMALL_FACTOR)
 
 
 class Factorised:
@@ -55,7 +63,7 @@ class Factorised:
 
     stiffness = 1e3
 
-    def __init__(self, problem: ScaledProblem) -> None:
+    def __init__(self, problem: ScaledProblem, most: float) -> None:
         G, n = problem.G, problem.c.size
         lengths, self._P = np.diff(G.indptr), sp.triu(problem.P, 1, format="coo")
         self._long, self._pairs = np.flatnonzero(lengths > SHORT_ROW), np.flatnonzero(lengths == 2)
@@ -66,7 +74,10 @@ class Factorised:
         self._curvature, diagonal = problem.P.diagonal(), np.arange(n + self._long.size)
         rows = np.concatenate([diagonal, G.indices[first], self._P.row, n + long.row])
         cols = np.concatenate([diagonal, G.indices[first + 1], self._P.col, long.col])
-        self._ldl = SparseLDL(np.where(diagonal < n, 1.0, -1.0), rows, cols)
+        widest = np.sqrt(most)  # a front this wide is half of what the whole factor may have
+        self._ldl = SparseLDL(np.where(diagonal < n, 1.0, -1.0), rows, cols, widest=widest)
+        if self._ldl.nnz > most:
+            raise TooDenseError
         self.description = f"factorised, with {self._ldl.nnz:,} entries"
 
     def load(self, weights: Floats, shift: float) -> None:

@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from math import inf
 
 import numpy as np
 
-from conicmodel.arrays import Floats, largest
+from conicmodel.arrays import largest
+from conicmodel.cones import PSDCone
 from conicmodel.program import ConicProgram, Iteration
 from conicmodel.program.check import INACCURATE, checker_for
-from conicmodel.program.program import data_of
+from conicmodel.program.program import cones_of, data_of
+from conicmodel.solvers.admm.presolve import Postsolve
 from conicmodel.solvers.admm.problem import Point, ScaledProblem
+from conicmodel.solvers.admm.rays import descent_error, farkas_error
 from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.proofs import Proof
 from conicmodel.solvers.protocol import CheckedResult, Claim
 from conicmodel.solvers.report import Report
 
-#: Takes ``x, s, u`` of the presolved data to the program, given whether they are a ray.
-Postsolve = Callable[[Floats, Floats, Floats, bool], tuple[Floats, Floats, Floats]]
-
 _CONVERGED, _ITERATION_LIMIT, _TIME_LIMIT = "converged", "iteration limit", "time limit"
 _PATIENCE = 2000  # iterations without progress; more if as many came before
 _PROGRESS = 0.5  # the factor by which an error must fall to count
-_TINY = 1e-300
+_NEAR = 10.0  # the factor by which a slack may overstate the errors
+_SPARE_WORK = 1e6  # iterations times rows and columns, that may go into bettering a firm answer
 
 
 class Claimant:
@@ -33,7 +33,7 @@ class Claimant:
     last ratio between the two, it would pass.
     """
 
-    def __init__(self, claim: Claim, first: float) -> None:
+    def __init__(self, claim: Claim, first: float = INACCURATE) -> None:
         self.best, self._due, self._asked = Proof(claim), first, 0
         self._mark, self.progressed = inf, 0
 
@@ -46,7 +46,7 @@ class Claimant:
 
     def keep(self, proof: Proof, estimate: float, iteration: int, tol: float) -> None:
         """Take the check's word on the vectors of an estimate."""
-        missing = max(proof.error, proof.shortfall, _TINY) / tol
+        missing = (proof.error if proof.error > tol else 10 * proof.shortfall) / tol
         self._due, self._asked = estimate / np.clip(missing, 1.2, 30), iteration
         best = self.best
         if (max(proof.error, tol), proof.shortfall) <= (max(best.error, tol), best.shortfall):
@@ -58,8 +58,8 @@ class Monitor:
 
     Attributes
     ----------
-    errors : Iteration
-        The last line of the history.
+    estimate, least : float
+        The largest relative residual of the last point, and the least of those so far.
     """
 
     def __init__(
@@ -72,13 +72,15 @@ class Monitor:
     ) -> None:
         self._problem, self._postsolve, self._checker = problem, postsolve, checker_for(program)
         self._split = data_of(program).structure.equalities
+        self._has_matrices = any(isinstance(cone, PSDCone) for cone in cones_of(program).batches)
         self.budget, self._report, self._tol = budget, report, budget.settings.tol
         self._optimum = Claimant("optimal", 10 * self._tol)
-        self._farkas = Claimant("infeasible", INACCURATE)
-        self._descent = Claimant("unbounded", INACCURATE)
+        self._farkas, self._descent = Claimant("infeasible"), Claimant("unbounded")
         self._claimants = self._farkas, self._descent, self._optimum  # a ray is the stronger proof
         self._history: list[Iteration] = []
         self._firm_since, self.reason = inf, ""
+        self.estimate = self.least = inf
+        self._is_blurred = False  # whether the errors of a firm point could hide a constant
 
     def count(self, iterations: int = 1) -> bool:
         """Count iterations, and tell whether a limit of the settings has been reached."""
@@ -90,24 +92,42 @@ class Monitor:
             self.reason = _TIME_LIMIT
         return bool(self.reason)
 
-    def look(self, point: Point, drift: Point | None = None) -> None:
-        """Record a point, check it or the `drift` if that may pass, and decide whether to stop."""
+    def look(self, point: Point) -> None:
+        """Record a point, check it if that may pass, and decide whether to stop."""
         iteration, self._point = self.budget.num_iters, point
-        self.errors = self._measure(point)
-        self._history.append(self.errors)
-        self._report.iteration(iteration, self.errors)
-        self.estimate = estimate = float(np.max(self.errors[2:5]))
+        self._history.append(line := self._measure(point))
+        self._report.iteration(iteration, line)
+        self.estimate = estimate = float(
+            np.max([line.primal_residual, line.dual_residual, line.gap])
+        )
+        self.least = min(self.least, estimate)
         if self._optimum.is_due(estimate, iteration):
-            self._optimum.keep(self._as_solution(point), estimate, iteration, self._tol)
-        if drift is not None:
-            self._look_at_rays(drift)
+            self._optimum.keep(proof := self._as_solution(point), estimate, iteration, self._tol)
+            if proof is self._optimum.best and proof.error <= self._tol:
+                assert proof.x is not None
+                assert proof.u is not None
+                self._is_blurred = self._checker.is_blurred(proof.x, proof.u)
         self.reason = self._reason_to_stop()
+
+    def look_at_ray(self, ray: Point) -> bool:
+        """Check a Farkas ray ``u`` or an improving ray ``x``, and tell whether to stop."""
+        iteration = self.budget.num_iters
+        if ray.x.any():
+            claimant, check = self._descent, self._as_improving_ray
+            estimate = descent_error(self._problem, ray.x)
+        else:
+            claimant, check = self._farkas, self._as_farkas_ray
+            estimate = farkas_error(self._problem, ray.u)
+        if estimate <= INACCURATE:
+            claimant.keep(check(ray), estimate, iteration, self._tol)
+        self.reason = self._reason_to_stop()
+        return bool(self.reason)
 
     def result(self) -> CheckedResult:
         """Return the best proof seen, for the check to grade."""
         optimum, iterations = self._optimum, self.budget.num_iters
         if self._best.error > self._tol:
-            optimum.keep(self._as_solution(self._point), 0.0, iterations, self._tol)
+            optimum.keep(self._as_solution(self._point, True), 0.0, iterations, self._tol)
         if (proof := self._best).error > self._tol:
             if self.reason in (_ITERATION_LIMIT, _TIME_LIMIT):
                 proof = optimum.best._replace(claim="limit")
@@ -127,13 +147,17 @@ class Monitor:
         best, iteration, settings = self._best, self.budget.num_iters, self.budget.settings
         if best.error <= self._tol:
             self._firm_since = min(self._firm_since, iteration)
-            if best.shortfall <= self._tol or iteration >= 2 * self._firm_since + 100:
+            spare = self._firm_since + 100
+            if not self._is_blurred:
+                is_sharp = best.shortfall <= settings.target
+                spare = 0 if is_sharp else min(spare, _SPARE_WORK / sum(self._problem.G.shape, 1))
+            if iteration + 10 > self._firm_since + spare:
                 return _CONVERGED
         if self.count(0):
             return self.reason
         if not np.isfinite(self.estimate):
             return "the iterates overflowed"
-        progressed = max(claimant.progressed for claimant in self._claimants)
+        progressed = self._optimum.progressed
         is_stalled = iteration - progressed > max(_PATIENCE, progressed)
         return "no more progress" if is_stalled and settings.max_iter is None else ""
 
@@ -145,41 +169,29 @@ class Monitor:
         primal = largest((Gx - p.h - s) / (1 + abs(Gx) + abs(p.h)))
         dual = largest((Px + p.c - Gu) / (1 + abs(Px) + abs(p.c)))
         gap = abs(cost + 2 * half - gain) / (1 + abs(cost) + 2 * half + abs(gain))
-        values = (float(p.cost * value + p.offset) for value in (cost + half, gain - half))
-        primal_value, dual_value = values
+        primal_value, dual_value = (
+            float(p.cost * v + p.offset) for v in (cost + half, gain - half)
+        )
         seconds = self.budget.seconds
         return Iteration(primal_value, dual_value, primal, dual, float(gap), 0.0, 1.0, seconds)
 
-    def _as_solution(self, point: Point) -> Proof:
-        """Check a point; without eigenvalues, unless it is about to pass."""
-        x, _, u = self._postsolve(*self._problem.unscaled(point), False)
+    def _as_solution(self, point: Point, is_last: bool = False) -> Proof:
+        """Check a point. Its slack spares the eigenvalues, unless it is about to pass."""
+        x, s, u = self._postsolve(*self._problem.unscaled(point), False)
+        if self._has_matrices and not is_last:
+            residuals, shortfall, linear = self._checker.errors(x, u, s[self._split :])
+            if residuals.worst > _NEAR * self._tol:
+                return Proof("optimal", x, u, residuals.worst, shortfall, linear)
         residuals, shortfall, linear = self._checker.errors(x, u)
         exact = residuals if self._checker.has_objective else None
         return Proof("optimal", x, u, residuals.worst, shortfall, linear, exact)
 
-    def _look_at_rays(self, drift: Point) -> None:
-        p, (x, s, u), iteration = self._problem, drift, self.budget.num_iters
-        if (gain := float(p.h @ u)) > 0:
-            estimate = largest(p.Gt @ u) / gain
-            if self._farkas.is_due(estimate, iteration):
-                ray = Point(0 * x, 0 * s, u + p.project(-u))
-                self._farkas.keep(self._as_farkas_ray(ray), estimate, iteration, self._tol)
-        # The projection is dear, so the rows that need none go first.
-        if (saving := -float(p.c @ x)) > 0:
-            s, estimate = p.G @ x, largest(p.P @ x) / saving
-            estimate = max(estimate, largest(s[: p.equalities]) / saving)
-            if estimate < 1e-2 and -np.min(s[p.nonnegative], initial=0) < 1e-2 * saving:
-                estimate = max(estimate, largest(s - p.project(s)) / saving)
-                if self._descent.is_due(estimate, iteration):
-                    proof = self._as_improving_ray(Point(x, s, 0 * u))
-                    self._descent.keep(proof, estimate, iteration, self._tol)
-
     def _as_farkas_ray(self, ray: Point) -> Proof:
         u = self._postsolve(*self._problem.unscaled(ray), True)[2]
         error, y, z = self._checker.farkas_ray(u[self._split :], u[: self._split])
-        return Proof("infeasible", None, np.append(z, y), error, 10 * error)
+        return Proof("infeasible", None, np.append(z, y), error, error)
 
     def _as_improving_ray(self, ray: Point) -> Proof:
         x = self._postsolve(*self._problem.unscaled(ray), True)[0]
         error, x = self._checker.improving_ray(x)
-        return Proof("unbounded", x, None, error, 10 * error)
+        return Proof("unbounded", x, None, error, error)

@@ -15,6 +15,8 @@ from conicmodel.program.data import Data, Structure
 from conicmodel.program.units import joined, linear_legs
 from conicmodel.solvers.ipm.kernels.equilibration import DataScaler
 
+_CHANCE = 5.0  # the geometric standard deviation of a cone's factors, below which they are noise
+_PASSES = 20  # of Sinkhorn's iteration
 _WHOLE = Kind.OTHER, Kind.EXPONENTIAL, Kind.DUAL_EXPONENTIAL
 
 
@@ -47,12 +49,40 @@ class ScaledProblem:
         scaler = DataScaler(G, P, _legs(structure), self.groups, slice(0, 0), np.empty(0, np.intp))
         self._row, self._col, self.cost = scaler.scales(G.data, data.h, data.c, P.data)
         del scaler
+        self._level_cones()
+        self._even_out(G, P.diagonal() / self.cost)
         self.G, self.h = scaled(G, self._row, self._col), self._row * data.h
         self.P, self.c = scaled(P, self._col / self.cost, self._col), self._col * data.c / self.cost
         self.Gt, self.offset = self.G.T, data.offset
         legs = [rows[:, cone._nonnegative_entries()] for cone, rows in self.cones.batches.items()]
         self.nonnegative = self.equalities + np.concatenate([np.empty(0, np.intp), *legs], None)
         self.project = Projector(self.equalities, self.cones).project
+
+    def _level_cones(self) -> None:
+        """Give one factor to each cone whose legs differ by no more than chance would explain."""
+        logs, sizes = np.log(self._row), np.bincount(self.groups)
+        means = (np.bincount(self.groups, logs) / sizes)[self.groups]
+        spread = np.sqrt(np.bincount(self.groups, (logs - means) ** 2) / sizes)
+        self._row = np.where(spread[self.groups] < np.log(_CHANCE), np.exp(means), self._row)
+
+    def _even_out(self, G: Sparse, curvature: Floats) -> None:
+        """Bring the lengths of the rows and the columns near one, by Sinkhorn's iteration.
+
+        Natural units follow the constants, so a constant that happens to be tiny leaves a column
+        that is faint in its cone. Unlike Newton's method, ADMM feels that.
+        """
+        squares = scaled(G, self._row, self._col).power(2)
+        curvature = curvature * self._col**2
+        filled = np.bincount(self.groups, np.diff(G.indptr) > 0)
+        row, col = np.ones(G.shape[0]), np.ones(G.shape[1])
+        for _ in range(_PASSES):
+            lengths = squares.T @ row + curvature
+            col = 1 / np.where(lengths > 0, lengths, 1.0)
+            lengths = np.bincount(self.groups, squares @ col)
+            row = np.where(lengths > 0, filled / lengths, 1.0)[self.groups]
+            typical = np.exp(np.log(row).sum() / max(row.size, 1))
+            row, col = row / typical, col * typical
+        self._row, self._col = self._row * np.sqrt(row), self._col * np.sqrt(col)
 
     def unscaled(self, point: Point) -> Point:
         """Return a point in the units of the data."""

@@ -5,21 +5,21 @@ from __future__ import annotations
 import numpy as np
 
 from conicmodel.program import ConicProgram
-from conicmodel.program.data import Data, Structure
+from conicmodel.program.data import Structure
 from conicmodel.program.program import data_of
 from conicmodel.solvers.admm.cost import estimate
 from conicmodel.solvers.admm.linear import system_for
-from conicmodel.solvers.admm.monitor import Monitor, Postsolve
+from conicmodel.solvers.admm.monitor import Monitor
+from conicmodel.solvers.admm.presolve import presolve
 from conicmodel.solvers.admm.problem import Point, ScaledProblem
+from conicmodel.solvers.admm.schedule import Schedule
 from conicmodel.solvers.admm.splitting import Splitting
 from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.memory import require_memory
 from conicmodel.solvers.protocol import CheckedResult, Settings
 from conicmodel.solvers.report import Report
-from conicmodel.solvers.spectral import whole_atoms
 from conicmodel.solvers.threads import release_solver_blas, single_threaded_blas
 
-_LOOK_EVERY = 10  # iterations
 _THREADED_SECONDS = 0.05  # of an iteration; below it, a second thread costs more than it gives
 
 
@@ -36,11 +36,6 @@ class ADMM:
     def workspace(self) -> Workspace:
         """Return a solver that starts from the solution of the program before."""
         return Workspace()
-
-
-def presolve(data: Data) -> tuple[Data, Postsolve]:
-    """Return the data that the iteration works on, and the way back to what the check sees."""
-    return whole_atoms(data)
 
 
 class Workspace:
@@ -65,7 +60,7 @@ class Workspace:
             report.begin(f"linear system: {system.description}")
             splitting = Splitting(problem, system, *self._start(problem, structure, warm_start))
             monitor = Monitor(problem, postsolve, program, budget, report)
-            _iterate(splitting, monitor)
+            Schedule(problem, system, splitting, monitor).run()
             result = monitor.result()
             last = problem.unscaled(splitting.point)
             self._last = (structure, last, splitting.penalty) if result.claim == "optimal" else None
@@ -81,16 +76,3 @@ class Workspace:
             if solved is structure and (point.s.size, point.x.size) == (m, n):
                 return problem.scaled(point), penalty
         return Point(np.zeros(n), np.zeros(m), np.zeros(m)), 1.0
-
-
-def _iterate(splitting: Splitting, monitor: Monitor) -> None:
-    if monitor.count(0):
-        monitor.look(splitting.point)
-    while not monitor.reason:
-        for _ in range(_LOOK_EVERY):
-            splitting.step()
-            if monitor.count():
-                break
-        monitor.look(splitting.point, splitting.drift())
-        if not monitor.reason:
-            splitting.adapt(monitor.errors.primal_residual, monitor.errors.dual_residual)

@@ -17,8 +17,8 @@ from conicmodel.solvers.admm.problem import Point, ScaledProblem
 SHIFT = 1e-6  # weight of the last x beside the penalty, which makes the system definite
 _RELAXATION = 1.6
 _PENALTIES = 1e-6, 1e6
-_IMBALANCE = 2.0  # the least factor by which the penalty changes
-_SAFEGUARD = 1.0
+_LEAST_CHANGE, _MOST_CHANGE = 1.4, 10.0  # factors on the penalty
+_SPACING, _LEAST_SPACING = 1.3, 20  # between its changes: a factor on the iterations, and a number
 
 
 class Splitting:
@@ -30,6 +30,10 @@ class Splitting:
         The latest estimate of a solution.
     penalty : float
         That of the rows of the cones.
+    weights : ndarray
+        The penalty of each row.
+    steps : int
+        The iterations so far.
     """
 
     def __init__(
@@ -37,7 +41,7 @@ class Splitting:
     ) -> None:
         self._problem, self._system = problem, system
         self._anderson = Anderson(problem.h.size)
-        self._steps, self._changed = 0, 0
+        self.steps, self._anchored = 0, 0
         self.restart(start, penalty)
 
     def restart(self, point: Point, penalty: float) -> None:
@@ -52,8 +56,8 @@ class Splitting:
         self._activity = problem.G @ point.x - problem.h
         self._fallback: Floats | None = None
         self._anderson.reset()
-        self._anchor = point
-        self._least = np.inf
+        self._anchor, self._move, self._missed = point, 0 * point.x, 0 * point.s
+        self._size = np.inf
 
     def step(self) -> None:
         """Take one iteration."""
@@ -65,12 +69,12 @@ class Splitting:
         activity = problem.G @ (x := x + move) - problem.h
         missed = activity - s
         residual = self._metric * missed
-        size, self._steps = residual @ residual, self._steps + 1
-        if self._fallback is not None and not size <= _SAFEGUARD * self._least:
+        size, self.steps = residual @ residual, self.steps + 1
+        if self._fallback is not None and not size <= self._size:
             self._v, self._fallback = self._fallback, None  # the accelerated point was worse
             self._anderson.reset()
             return
-        self.point, self._activity, self._least = Point(x, s, u), activity, size
+        self.point, self._activity, self._size = Point(x, s, u), activity, size
         self._move, self._missed = move, missed
         image = v + _RELAXATION * missed
         self._v = self._anderson.mix(image, residual)
@@ -80,12 +84,18 @@ class Splitting:
         """Return the direction in which the plain iteration moves."""
         return Point(self._move, self._missed, -self.weights * self._missed)
 
-    def adapt(self, primal: float, dual: float) -> None:
-        """Change the penalty if the relative residuals are out of balance."""
-        if self._steps < max(1.3 * self._changed, self._changed + 20):
+    def adapt(self) -> None:
+        """Now and then, move the penalty towards the ratio of how far ``u`` and ``s`` have moved.
+
+        That ratio estimates the one of their distances from a solution, as in PDLP (Applegate and
+        others, 2021). The changes become ever rarer, so that the iteration converges.
+        """
+        if self.steps < max(_SPACING * self._anchored, self._anchored + _LEAST_SPACING):
             return
-        factor = np.sqrt(primal / dual)
-        self._anchor, self._changed = self.point, self._steps
-        penalty = float(np.clip(self.penalty * np.clip(factor, 0.1, 10), *_PENALTIES))
-        if max(penalty / self.penalty, self.penalty / penalty) >= _IMBALANCE**0.5:
+        k, (_, s, u), anchor = self._problem.equalities, self.point, self._anchor
+        ratio = np.linalg.norm((u - anchor.u)[k:]) / np.linalg.norm((s - anchor.s)[k:])
+        self._anchor, self._anchored = self.point, self.steps
+        factor = np.clip(np.sqrt(ratio / self.penalty), 1 / _MOST_CHANGE, _MOST_CHANGE)
+        penalty = float(np.clip(self.penalty * factor, *_PENALTIES))
+        if max(penalty / self.penalty, self.penalty / penalty) >= _LEAST_CHANGE:
             self.restart(self.point, penalty)

@@ -16,6 +16,10 @@ Offsets = NDArray[np.int64]
 Graph = tuple[Offsets, Indices]
 
 
+class TooDenseError(Exception):
+    """The ordering was given up, as the factor would have a longer column than was allowed."""
+
+
 class Cliques(NamedTuple):
     """The index sets of some dense blocks, end to end."""
 
@@ -75,14 +79,14 @@ class Supernodes(NamedTuple):
     twigs: int
 
 
-def analyse(pattern: Pattern) -> Supernodes:
-    """Return the supernodes of a pattern."""
+def analyse(pattern: Pattern, widest: float = np.inf) -> Supernodes:
+    """Return the supernodes of a pattern, or raise `TooDenseError` at a degree above `widest`."""
     n, rows, cols, cliques = pattern
     graph = symbolic.adjacency(n, rows, cols)
     twigs, stems = symbolic.twigs(*graph, cliques.members)
     core, number = _without(twigs, n)
     cliques = Cliques(cliques.starts, number[cliques.members])
-    order, graph = _fill_reducing_order(symbolic.subgraph(*graph, number), cliques)
+    order, graph = _fill_reducing_order(symbolic.subgraph(*graph, number), cliques, widest)
     order, first = _supernodes(graph, order)
     layout = *graph, order, inverse_permutation(order), first
     row_starts = offsets(height := symbolic.supernode_rows(*layout))
@@ -105,9 +109,11 @@ def _without(gone: Indices, n: int) -> tuple[Indices, Indices]:
     return rest, number
 
 
-def _fill_reducing_order(graph: Graph, cliques: Cliques) -> tuple[Indices, Graph]:
+def _fill_reducing_order(graph: Graph, cliques: Cliques, widest: float) -> tuple[Indices, Graph]:
     """Return an elimination order, and a sparse graph that fills in as the matrix does in it."""
-    n, steps = len(graph[0]) - 1, minimum_degree(*graph, *cliques)
+    n, steps = len(graph[0]) - 1, minimum_degree(*graph, *cliques, widest)
+    if steps is None:
+        raise TooDenseError
     (starts, members), sizes = cliques, cliques.sizes
     if not len(members):
         return np.argsort(steps, kind="stable").astype(np.intc), graph

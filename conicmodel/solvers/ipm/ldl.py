@@ -34,6 +34,8 @@ class SparseLDL:
     cliques
         The indices, distinct within each, of dense symmetric blocks. Blocks may overlap each other
         and the sparse entries.
+    widest
+        The degree at which the ordering gives up, and raises `TooDenseError`.
 
     Attributes
     ----------
@@ -48,11 +50,16 @@ class SparseLDL:
     """
 
     def __init__(
-        self, signs: ArrayLike, rows: ArrayLike, cols: ArrayLike, cliques: Sequence[ArrayLike] = ()
+        self,
+        signs: ArrayLike,
+        rows: ArrayLike,
+        cols: ArrayLike,
+        cliques: Sequence[ArrayLike] = (),
+        widest: float = np.inf,
     ) -> None:
         signs = np.asarray(signs, dtype=float)
         self._pattern = Pattern.of(len(signs), rows, cols, cliques)
-        self._position, first, height, row_lists, twigs = analyse(self._pattern)
+        self._position, first, height, row_lists, twigs = analyse(self._pattern, widest)
         self._signs = np.empty(len(signs))
         self._signs[self._position] = signs
         self.factors = Factor(self._position, *_panels(first, height), row_lists, twigs)

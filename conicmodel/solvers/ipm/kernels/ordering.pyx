@@ -8,7 +8,7 @@ dense blocks of the matrix are elements from the start.
 """
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
@@ -39,16 +39,21 @@ def minimum_degree(
     const int[::1] neighbours,
     const int64_t[::1] clique_starts,
     const int[::1] members,
+    double widest=INFINITY,
 ):
-    """Return the step at which each variable is eliminated.
+    """Return the step at which each variable is eliminated; None if a degree exceeds `widest`.
 
     Variables that share a step may go in any order. Dense rows share the last one.
     """
     cdef QuotientGraph graph = QuotientGraph(starts, neighbours, clique_starts, members)
+    cdef int pivot
     with nogil:
         while graph.remaining > 0:
-            graph.eliminate(graph.pop_lowest())
-    return graph.steps()
+            pivot = graph.pop_lowest()
+            if graph.lowest > widest:
+                break
+            graph.eliminate(pivot)
+    return None if graph.remaining > 0 else graph.steps()
 
 
 @cython.final
