@@ -7,12 +7,12 @@ import pytest
 from scipy.special import entr
 
 import conicmodel as cm
-from conicmodel.cones.psd import svec
+from conicmodel.cones.psd import PSDCone, svec
 from conicmodel.program.check import checker_for
 from conicmodel.program.forms import SpectralFunction
 from conicmodel.program.program import data_of, without_objective
 from conicmodel.solvers.restatements import without_rows
-from conicmodel.solvers.spectral import whole_atoms
+from conicmodel.solvers.spectral import WholeAtoms
 from conicmodel.solvers.spectral.cone import SpectralCone
 from conicmodel.solvers.spectral.functions import FUNCTIONS
 
@@ -128,9 +128,9 @@ def split(data):
 @each_atom
 def test_the_lift_of_an_optimum_passes_the_check(atom):
     program = denoising(atom).standard_form(quadratic=True)
-    data, postsolve = whole_atoms(data_of(program))
-    assert all(getattr(cone, "order", 0) == 0 for cone in data.structure.cones.factors)
-    x, s, u = postsolve(*split(data), False)
+    whole = WholeAtoms(data_of(program))
+    assert not any(isinstance(cone, PSDCone) for cone in whole.data.structure.cones.factors)
+    x, s, u = whole.postsolve(*split(whole.data), False)
     assert checker_for(program).errors(x, u).residuals.worst < 1e-7
     np.testing.assert_allclose(s[program.b.size :], program.A @ x - program.a, atol=1e-6)
 
@@ -138,7 +138,74 @@ def test_the_lift_of_an_optimum_passes_the_check(atom):
 def test_notes_last_only_while_the_rows_do():
     program = denoising("nuclear").standard_form()
     assert data_of(without_objective(program)).structure.forms
-    fewer = without_rows(program, np.arange(program.a.size) == 0).program
-    assert fewer.a.size == program.a.size or not data_of(fewer).structure.forms
+    fewer = without_rows(program, np.arange(program.a.size) >= program.a.size - 400).program
+    assert fewer.a.size < program.a.size
+    assert not data_of(fewer).structure.forms
     small = cm.Problem(cm.Minimize(cm.normNuc(cm.Variable((3, 3))))).standard_form()
-    assert whole_atoms(data_of(small))[0] is data_of(small)
+    assert WholeAtoms(data_of(small)).data is data_of(small)
+
+
+@each_function
+def test_the_derivative_agrees_with_differences(name, option, f, gradient):
+    rng, cone = np.random.default_rng(3), cone_of(name, option, 3.0, 2.0)
+    for _ in range(5):
+        point, change = rng.normal(size=(2, cone.size))
+        ahead, behind = cone.project(point + 1e-6 * np.outer([1, -1], change))
+        found = cone.projection_derivative(point)(change)
+        np.testing.assert_allclose(found, (ahead - behind) / 2e-6, atol=1e-4)
+
+
+@each_atom
+def test_the_answer_is_that_of_the_lifted_form(atom):
+    whole, lifted = denoising(atom), denoising(atom)
+    assert whole.solve(solver="admm") == pytest.approx(lifted.solve(solver="ipm"), rel=1e-6)
+    assert whole.status == "optimal"
+    assert whole.certificate.verify()
+    for ours, theirs in zip(whole.constraints, lifted.constraints, strict=True):
+        if not (ours.shape and "asymmetric" in atom):  # mirrored bounds may share a price at will
+            np.testing.assert_allclose(ours.dual_value, theirs.dual_value, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "atom", ["nuclear", "sigma_max", "schatten 3", "largest", "log_det", "tr_inv", "entropy"]
+)
+def test_a_farkas_ray_is_lifted(atom):
+    X, W = cm.Variable((N, N), symmetric=True), cm.Variable((N + 2, N))
+    known = [cm.trace(X) == N, cm.trace(W[:N]) == N]
+    problem = cm.Problem(cm.Minimize(0), [ATOMS[atom](X, W) <= -1, *known])
+    problem.solve(solver="admm")
+    assert problem.status == "infeasible"
+    assert problem.certificate.verify()
+
+
+@pytest.mark.parametrize(
+    "atom", ["nuclear", "sigma_max", "schatten 3", "largest", "log_det", "tr_inv"]
+)
+def test_an_improving_ray_is_lifted(atom):
+    X, W = cm.Variable((N, N), symmetric=True), cm.Variable((N + 2, N))
+    gain = cm.trace(X) if atom in ("largest", "log_det", "tr_inv") else cm.sum(W)
+    problem = cm.Problem(cm.Minimize(ATOMS[atom](X, W) - gain))
+    problem.solve(solver="admm")
+    assert problem.status == "unbounded"
+    assert problem.certificate.verify()
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1.0, 1e4])
+def test_the_inverse_of_a_covariance_is_found_in_any_units(unit):
+    S = unit * np.cov(np.random.default_rng(4).normal(size=(N, 3 * N)))
+    X = cm.Variable((N, N), symmetric=True)
+    problem = cm.Problem(cm.Maximize(cm.log_det(X) - cm.trace(S @ X)))
+    problem.solve(solver="admm", max_iter=1000)
+    assert problem.status == "optimal"
+    np.testing.assert_allclose(X.value @ S, np.eye(N), atol=1e-4)
+
+
+def test_singular_values_are_thresholded_for_each_value_of_a_parameter():
+    M, X = np.random.default_rng(5).normal(size=(N, N + 5)), cm.Variable((N, N + 5))
+    level = cm.Parameter(nonneg=True)
+    problem = cm.Problem(cm.Minimize(cm.sum_squares(X - M) / 2 + level * cm.normNuc(X)))
+    U, values, Vt = np.linalg.svd(M, full_matrices=False)
+    for level.value in (3.0, 0.1, 1.0, 50.0):
+        problem.solve(solver="admm")
+        assert problem.status == "optimal"
+        np.testing.assert_allclose(X.value, U * np.maximum(values - level.value, 0) @ Vt, atol=1e-4)

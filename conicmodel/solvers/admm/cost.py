@@ -8,10 +8,12 @@ from conicmodel.cones import NonnegativeCone, PSDCone
 from conicmodel.cones.kernels.product import Kind
 from conicmodel.program.data import Data
 from conicmodel.solvers.admm.anderson import depth_for
+from conicmodel.solvers.spectral import WholeAtoms
 
 
 def estimate(data: Data) -> tuple[float, float, float]:
     """Return the seconds of an iteration, the seconds of set-up, and the bytes of memory."""
+    checked, data = data.h.size, WholeAtoms(data).data  # the check reads the lifted rows
     m, n, entries = data.h.size, data.c.size, data.G.size + data.P.size
     core = min(int(np.sum(np.diff(data.structure.G.starts) > 2)), n)
     factor = min(core**2 / 2, 30 * entries)
@@ -25,4 +27,5 @@ def estimate(data: Data) -> tuple[float, float, float]:
             seconds += len(rows) * (2e-8 if cone.shares_units else 4e-7)
     setup = 2e-3 + 4e-7 * (m + n + entries) + 1e-10 * factor**1.5
     memory = (450 + 16 * depth_for(m)) * m + 250 * n + 120 * entries + 8 * factor
-    return seconds, setup, float(memory)
+    lifted = checked - m
+    return seconds, setup + 4e-6 * lifted, float(memory + 700 * lifted)

@@ -70,7 +70,7 @@ class Monitor:
         budget: Budget,
         report: Report,
     ) -> None:
-        self._problem, self._postsolve, self._checker = problem, postsolve, checker_for(program)
+        self.problem, self._postsolve, self._checker = problem, postsolve, checker_for(program)
         self._split = data_of(program).structure.equalities
         self._has_matrices = any(isinstance(cone, PSDCone) for cone in cones_of(program).batches)
         self.budget, self._report, self._tol = budget, report, budget.settings.tol
@@ -114,10 +114,10 @@ class Monitor:
         iteration = self.budget.num_iters
         if ray.x.any():
             claimant, check = self._descent, self._as_improving_ray
-            estimate = descent_error(self._problem, ray.x)
+            estimate = descent_error(self.problem, ray.x)
         else:
             claimant, check = self._farkas, self._as_farkas_ray
-            estimate = farkas_error(self._problem, ray.u)
+            estimate = farkas_error(self.problem, ray.u)
         if estimate <= INACCURATE:
             claimant.keep(check(ray), estimate, iteration, self._tol)
         self.reason = self._reason_to_stop()
@@ -150,7 +150,7 @@ class Monitor:
             spare = self._firm_since + 100
             if not self._is_blurred:
                 is_sharp = best.shortfall <= settings.target
-                spare = 0 if is_sharp else min(spare, _SPARE_WORK / sum(self._problem.G.shape, 1))
+                spare = 0 if is_sharp else min(spare, _SPARE_WORK / sum(self.problem.G.shape, 1))
             if iteration + 10 > self._firm_since + spare:
                 return _CONVERGED
         if self.count(0):
@@ -163,7 +163,7 @@ class Monitor:
 
     def _measure(self, point: Point) -> Iteration:
         """Return the values and the relative residuals, in the problem's own scaling."""
-        p, (x, s, u) = self._problem, point
+        p, (x, s, u) = self.problem, point
         Gx, Px, Gu = p.G @ x, p.P @ x, p.Gt @ u
         half, cost, gain = x @ Px / 2, p.c @ x, p.h @ u
         primal = largest((Gx - p.h - s) / (1 + abs(Gx) + abs(p.h)))
@@ -177,7 +177,7 @@ class Monitor:
 
     def _as_solution(self, point: Point, is_last: bool = False) -> Proof:
         """Check a point. Its slack spares the eigenvalues, unless it is about to pass."""
-        x, s, u = self._postsolve(*self._problem.unscaled(point), False)
+        x, s, u = self._postsolve(*self.problem.unscaled(point), False)
         if self._has_matrices and not is_last:
             residuals, shortfall, linear = self._checker.errors(x, u, s[self._split :])
             if residuals.worst > _NEAR * self._tol:
@@ -187,11 +187,11 @@ class Monitor:
         return Proof("optimal", x, u, residuals.worst, shortfall, linear, exact)
 
     def _as_farkas_ray(self, ray: Point) -> Proof:
-        u = self._postsolve(*self._problem.unscaled(ray), True)[2]
+        u = self._postsolve(*self.problem.unscaled(ray), True)[2]
         error, y, z = self._checker.farkas_ray(u[self._split :], u[: self._split])
         return Proof("infeasible", None, np.append(z, y), error, error)
 
     def _as_improving_ray(self, ray: Point) -> Proof:
-        x = self._postsolve(*self._problem.unscaled(ray), True)[0]
+        x = self._postsolve(*self.problem.unscaled(ray), True)[0]
         error, x = self._checker.improving_ray(x)
         return Proof("unbounded", x, None, error, error)

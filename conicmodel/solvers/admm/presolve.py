@@ -9,18 +9,17 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats
 from conicmodel.program.data import Data, Pattern, Structure
-from conicmodel.solvers.spectral import whole_atoms
+from conicmodel.solvers.spectral import WholeAtoms
 
 Vectors = tuple[Floats, Floats, Floats]
 #: Takes ``x, s, u`` back to the data before a step, given whether they are a ray.
 Postsolve = Callable[[Floats, Floats, Floats, bool], Vectors]
 
 
-def presolve(data: Data) -> tuple[Data, Postsolve]:
+def presolve(whole: WholeAtoms) -> tuple[Data, Postsolve]:
     """Return the smaller data, and the way back to what the check sees."""
-    data, first = whole_atoms(data)
-    data, second = without_aliases(data)
-    return data, lambda x, s, u, is_ray: first(*second(x, s, u, is_ray), is_ray)
+    data, second = without_aliases(whole.data)
+    return data, lambda x, s, u, is_ray: whole.postsolve(*second(x, s, u, is_ray), is_ray)
 
 
 def without_aliases(data: Data) -> tuple[Data, Postsolve]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
+from conicmodel.program.check import INACCURATE
 from conicmodel.solvers.admm.derivatives import has_derivative
 from conicmodel.solvers.admm.linear import System
 from conicmodel.solvers.admm.monitor import Monitor
@@ -11,12 +12,14 @@ from conicmodel.solvers.admm.newton import Newton
 from conicmodel.solvers.admm.problem import Point, ScaledProblem
 from conicmodel.solvers.admm.rays import sharpened, suspected_ray
 from conicmodel.solvers.admm.splitting import Splitting
+from conicmodel.solvers.spectral import WholeAtoms
 
 _LOOK_EVERY = 10  # iterations
 _FIRST_TURN = 200  # the first iteration at which Newton's method may take over; it then doubles
 _TAILED_OFF = 0.03  # ADMM has, if the later half of its iterations left this share of the error
 _NEWTON_WORK = 20  # that may pass without progress, beside the work of ADMM so far
 _FIRST_SEARCH = 30  # the earliest iteration at which a ray is sought
+_FIRST_SCALING = 20  # the first iteration at which spectral cones may be rescaled; it then doubles
 
 
 class Schedule:
@@ -29,9 +32,13 @@ class Schedule:
         self._splitting, self._monitor = splitting, monitor
         self._search = _FIRST_SEARCH
 
-    def run(self) -> None:
-        """Iterate until the monitor has a reason to stop."""
+    def run(self, whole: WholeAtoms) -> Point | None:
+        """Iterate until the monitor has a reason to stop, or the spectral cones take new scales.
+
+        In that case, return the point to go on from.
+        """
         splitting, monitor = self._splitting, self._monitor
+        scaling = _FIRST_SCALING if whole.cones else inf
         turn, halfway = _FIRST_TURN if has_derivative(self._problem) else inf, inf
         monitor.look(splitting.point)
         while not monitor.reason:
@@ -42,6 +49,10 @@ class Schedule:
             self._look(splitting.point, splitting.drift())
             if monitor.reason:
                 break
+            if splitting.steps >= scaling and monitor.estimate > INACCURATE:
+                scaling, (x, s, u) = 2 * scaling, self._problem.unscaled(splitting.point)
+                if (factors := whole.rebalance(s, u)) is not None:
+                    return Point(x, s * factors, u / factors)
             splitting.adapt()
             if splitting.steps <= turn / 2:
                 halfway = monitor.least
@@ -49,6 +60,7 @@ class Schedule:
                 if monitor.least > _TAILED_OFF * halfway:
                     self._finish()
                 turn, halfway = 2 * turn, monitor.least
+        return None
 
     def _look(self, point: Point, drift: Point | None) -> None:
         """Show a point to the monitor, and follow up its drift if that is nearly a ray."""

@@ -18,6 +18,7 @@ from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.memory import require_memory
 from conicmodel.solvers.protocol import CheckedResult, Settings
 from conicmodel.solvers.report import Report
+from conicmodel.solvers.spectral import SpectralCone, WholeAtoms
 from conicmodel.solvers.threads import release_solver_blas, single_threaded_blas
 
 _THREADED_SECONDS = 0.05  # of an iteration; below it, a second thread costs more than it gives
@@ -43,13 +44,16 @@ class Workspace:
 
     def __init__(self) -> None:
         self._last: tuple[Structure, Point, float] | None = None
+        self._cones: list[SpectralCone] = []  # those that the last solution is scaled for
 
     def solve(self, program: ConicProgram, settings: Settings, warm_start: bool) -> CheckedResult:
         """Solve a program, from the last solution if that is wanted and has its structure."""
         budget, structure = Budget(settings), data_of(program).structure
         # Overflow and NaN are ways to fail; the monitor catches them by their values.
         with single_threaded_blas(), np.errstate(all="ignore"):
-            data, postsolve = presolve(data_of(program))
+            is_warm = warm_start and self._last is not None and self._last[0] is structure
+            whole = WholeAtoms(data_of(program), self._cones if is_warm else ())
+            data, postsolve = presolve(whole)
             seconds, _, memory = estimate(data)
             require_memory(memory, "The first-order solver", "Try a smaller model.")
             if seconds > _THREADED_SECONDS:
@@ -60,8 +64,11 @@ class Workspace:
             report.begin(f"linear system: {system.description}")
             splitting = Splitting(problem, system, *self._start(problem, structure, warm_start))
             monitor = Monitor(problem, postsolve, program, budget, report)
-            Schedule(problem, system, splitting, monitor).run()
-            result = monitor.result()
+            while (point := Schedule(problem, system, splitting, monitor).run(whole)) is not None:
+                problem = monitor.problem = ScaledProblem(presolve(whole)[0])
+                system = system_for(problem)
+                splitting = Splitting(problem, system, problem.scaled(point), 1.0)
+            result, self._cones = monitor.result(), whole.cones
             last = problem.unscaled(splitting.point)
             self._last = (structure, last, splitting.penalty) if result.claim == "optimal" else None
         return result

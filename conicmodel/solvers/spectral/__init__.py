@@ -4,6 +4,7 @@ Each costs one decomposition of its own order (Cederberg and Boyd, "Projections 
 cones", 2025). The answer is lifted to the program as compiled, which is all that the check sees.
 """
 
-from conicmodel.solvers.spectral.whole import whole_atoms
+from conicmodel.solvers.spectral.cone import SpectralCone
+from conicmodel.solvers.spectral.whole import WholeAtoms
 
-__all__ = ["whole_atoms"]
+__all__ = ["SpectralCone", "WholeAtoms"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from conicmodel.solvers.spectral.functions import Function
 # Singular values below this share of the largest lose half their digits in the Gram matrix.
 _BLURRED = 1e-4
 _ZERO = 1e-30  # the search for the spectrum returns less than this in place of zero
+_STEP = 1e-7  # of a difference quotient, for a point of size one
 
 
 class _ByProjection(Cone):
@@ -90,12 +92,58 @@ class SpectralCone(_ByProjection):
         head, new = self._spectrum_projected(point, values)
         return np.append(head, (U * new) @ Vt)
 
+    def projection_derivative(self, v: Floats) -> Callable[[Floats], Floats]:
+        """Return the derivative of the projection at a point (Ding, Sun, Sun and Toh, 2018).
+
+        In the basis of the point's own vectors, the diagonal moves with the projected spectrum,
+        and each other entry is multiplied by a divided difference.
+        """
+        point, head, is_symmetric = v / (largest(v) or 1.0), self.head, self.function.is_symmetric
+        if is_symmetric:
+            values, U = eigh(self.matrix(point), driver="evd", check_finite=False)
+            Vt = U.T
+        else:
+            U, values, Vt = svd(self.matrix(point), full_matrices=False, check_finite=False)
+        given = np.append(point[:head], values)
+        size = largest(given) or 1.0
+        projected, jacobian = self._spectrum_linearised(given / size)
+        values, new, own = values / size, projected[head:], jacobian[head:, head:]
+        slopes = (own.diagonal() + own.diagonal()[:, None]) / 2
+        even = _quotient(new[:, None] - new, values[:, None] - values, slopes - own)
+        odd = _quotient(new[:, None] + new, values[:, None] + values, slopes)
+        outer = odd.diagonal()  # for what lies outside the span of U
+
+        def derivative(change: Floats) -> Floats:
+            half = self.matrix(change) @ Vt.T
+            turned = U.T @ half
+            moved = jacobian @ np.append(change[:head], turned.diagonal())
+            inner = (even * (turned + turned.T) + odd * (turned - turned.T)) / 2
+            np.fill_diagonal(inner, moved[head:])
+            if is_symmetric:
+                return np.append(moved[:head], svec(U @ inner @ Vt))
+            return np.append(moved[:head], (U @ (inner - turned * outer) + half * outer) @ Vt)
+
+        return derivative
+
+    def _spectrum_linearised(self, given: Floats) -> tuple[Floats, Floats]:
+        """Project a head and a spectrum. The Jacobian has eigenvalues between zero and one."""
+        points = given + _STEP * np.eye(given.size + 1, given.size, -1)
+        found = np.array([np.append(*self._spectrum_projected(p, p[self.head :])) for p in points])
+        differences = (found[1:] - found[0]) / _STEP
+        sizes, Q = eigh((differences + differences.T) / 2, check_finite=False)
+        return found[0], (Q * sizes.clip(0, 1)) @ Q.T
+
     def _spectrum_projected(self, point: Floats, values: Floats) -> tuple[Floats, Floats]:
         """Return the head and the spectrum of a point's projection."""
         size = 2.0 ** math.frexp(max(largest(point[: self.head]), largest(values)))[1]  # exact
         w, v_weight = (point[1] / size, self.v_weight) if self.head == 2 else (0.0, 0.0)
         t, w, new = self.function.project(point[0] / size, w, values / size, self.t_unit, v_weight)
         return size * np.array([t, w][: self.head]), size * new
+
+
+def _quotient(rise: Floats, run: Floats, slope: Floats) -> Floats:
+    """Return divided differences, and the slope where two points are too close for that."""
+    return np.divide(rise, run, out=slope.copy(), where=abs(run) > _STEP).clip(0, 1)
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,10 @@ class Function:
     def __init__(self, function: SpectralFunction) -> None:
         (self.height, self.order), self.option = function.shape, float(function.option)
 
+    def usual_slope(self) -> float:
+        """Return the length of the gradient that is expected before anything is known of X."""
+        return math.sqrt(self.order)
+
     def argument(self) -> tuple[Ints, float]:
         """Return the form's rows that hold the matrix, and the factor that they hold it with."""
         return np.arange(PSDCone(self.order).size), 1.0
@@ -97,6 +101,10 @@ class SigmaMax(_Norm):
 
     projector = spectrum.SumOfLargest
 
+    def usual_slope(self) -> float:
+        """Return the greatest length."""
+        return 1.0
+
     def primal(self, t: float, v: float, X: Floats) -> Pieces:
         """Yield the level corners."""
         yield self._level(t)
@@ -121,6 +129,10 @@ class Schatten(_Norm):
             powers.append((powers[first] + powers[second]) / 2)
             corners = [float(powers[k]) for k in (first, -1, second)]
             self._means.append((corners, weight / share.denominator / 2))
+
+    def usual_slope(self) -> float:
+        """Return the greatest length."""
+        return math.pow(self.order, max(1 / self.option - 0.5, 0))
 
     def primal(self, t: float, v: float, X: Floats) -> Pieces:
         """Yield the corners, the bounds on their traces, and the means."""
@@ -147,6 +159,10 @@ class SumOfLargest(Function):
 
     projector = spectrum.SumOfLargest
     is_homogeneous = True
+
+    def usual_slope(self) -> float:
+        """Return the greatest length."""
+        return math.sqrt(self.option)
 
     def argument(self) -> tuple[Ints, float]:
         """Return the second block, which holds minus the matrix."""

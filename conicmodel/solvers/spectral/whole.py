@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -19,19 +20,106 @@ from conicmodel.program.forms import SpectralForm
 from conicmodel.solvers.spectral.cone import SpectralCone
 from conicmodel.solvers.spectral.functions import FUNCTIONS, Pieces
 
-Postsolve: TypeAlias = Callable[[Floats, Floats, Floats, bool], tuple[Floats, Floats, Floats]]
+Vectors: TypeAlias = tuple[Floats, Floats, Floats]  # the variables, slacks and multipliers
+
+_IMBALANCE = 5.0  # the least factor by which a cone's scales are worth changing
+_MOST_CHANGES = 6
+_VANISHED = 1e-8
 
 
-def whole_atoms(data: Data) -> tuple[Data, Postsolve]:
-    """Return a program with one cone for each noted form, and the way back from it.
+class WholeAtoms:
+    """A program with one cone for each noted form, and the way back from it.
 
-    The way back takes a point ``x``, the slacks ``s`` and multipliers ``u`` of all rows, and
-    whether they are rays. A program without notes is returned as it is.
+    Parameters
+    ----------
+    lifted : Data
+        The program as compiled.
+    cones : sequence of SpectralCone, optional
+        The `cones` of an earlier program of its structure, whose scales are to be kept.
+
+    Attributes
+    ----------
+    data : Data
+        The program whose last cones are the atoms; `lifted` itself if it has none.
     """
-    if not data.structure.forms:
-        return data, lambda x, s, u, is_ray: (x, s, u)
-    whole = _Whole(data)
-    return whole.data, whole.postsolve
+
+    def __init__(self, lifted: Data, cones: Sequence[SpectralCone] = ()) -> None:
+        self.data, self._lifted, self._changes = lifted, lifted, 0
+        self._atoms: list[_Atom] = []
+        if forms := lifted.structure.forms:
+            self._G = lifted.structure.G.matrix(lifted.G)
+            self._atoms = [_Atom(form, self._G) for form in forms]
+            self._build(cones or self.cones)
+
+    @property
+    def cones(self) -> list[SpectralCone]:
+        """The cone of each atom."""
+        return [atom.cone for atom in self._atoms]
+
+    def _build(self, spectral: Sequence[SpectralCone]) -> None:
+        structure, G, h, c = self._lifted.structure, self._G, self._lifted.h, self._lifted.c
+        rows, columns = np.ones(h.size, dtype=bool), np.ones(c.size, dtype=bool)
+        for atom, cone in zip(self._atoms, spectral, strict=True):
+            rows[atom.rows] = columns[atom.columns] = False
+            columns[atom.column], atom.cone = True, cone
+        self._rows, self._columns = np.flatnonzero(rows), np.flatnonzero(columns)
+        ends = np.cumsum([self._rows.size, *(cone.size for cone in spectral)])
+        self._spans = list(zip(self._atoms, map(slice, ends[:-1], ends[1:]), strict=True))
+
+        parts = [(G[self._rows], h[rows]), *(atom.cone_rows(G, h) for atom in self._atoms)]
+        self._matrix = matrix = sp.vstack([M for M, _ in parts], format="csr")[:, self._columns]
+        P = structure.P.matrix(self._lifted.P)[self._columns][:, self._columns]
+        for each in (matrix, P):
+            each.eliminate_zeros()
+            each.sort_indices()
+        h = np.concatenate([constants for _, constants in parts])
+        others = _cones_left(structure.cones, rows[structure.equalities :])
+        cones = ConeProduct([*others, *spectral])
+        structure = Structure(Pattern.of(matrix), Pattern.of(P), h.size - cones.size, cones)
+        self.data = Data(structure, matrix.data, h, c[columns], P.data, self._lifted.offset)
+
+    def rebalance(self, s: Floats, u: Floats) -> Floats | None:
+        """Change the `data` if its cones' scales do not suit a point, and return the rows' factors.
+
+        A splitting method is quickest where ``t`` moves as fast as the matrix, and ``v`` is as
+        large as it. A few changes reach that from any units, and more would hinder a ray.
+        The point may lack some equalities of the `data`.
+        """
+        missing = self.data.h.size - s.size
+        s, u = np.pad(s, (missing, 0)), np.pad(u, (missing, 0))
+        factors, cones = np.ones(s.size), []
+        for atom, span in self._spans:
+            cone = atom.cone
+            t_factor = _beside(u[span][cone.head :], 2 * u[span][0])
+            v_factor = _beside(s[span][2:], s[span][1]) if cone.head == 2 else 1.0
+            factors[span][:2] = 1 / t_factor, v_factor
+            t_unit, v_weight = cone.t_unit * t_factor, cone.v_weight * v_factor
+            cones.append(replace(cone, t_unit=t_unit, v_weight=v_weight))
+        if self._changes == _MOST_CHANGES or abs(np.log(factors)).max() < math.log(_IMBALANCE):
+            return None
+        self._changes += 1
+        self._build(cones)
+        return factors[missing:]
+
+    def postsolve(self, x: Floats, s: Floats, u: Floats, is_ray: bool) -> Vectors:
+        """Return the lifted program's point or ray, with slacks and multipliers for all rows."""
+        if not self._atoms:
+            return x, s, u
+        (height, width), kept = self._G.shape, self._rows.size
+        given, slack, multipliers = np.zeros(width), np.zeros(height), np.zeros(height)
+        if not all(np.isfinite(v).all() for v in (x, s, u)):
+            return given + np.nan, slack + np.nan, multipliers + np.nan
+        given[self._columns], slack[self._rows], multipliers[self._rows] = x, s[:kept], u[:kept]
+        point, v = given.copy(), 0.0 if is_ray else 1.0
+        for atom, span in self._spans:
+            point[atom.columns] = atom.variables(given, v, s[span])
+            multipliers[atom.rows] = atom.multipliers(u[span])
+        values = self._G @ point - v * self._lifted.h
+        errors = s - (self._matrix @ x - v * self.data.h)
+        for atom, span in self._spans:
+            slack[atom.rows] = values[atom.rows]
+            slack[atom.rows[atom.argument]] += atom.factor * errors[span][atom.cone.head :]
+        return point, slack, multipliers
 
 
 class _Atom:
@@ -42,16 +130,16 @@ class _Atom:
     """
 
     def __init__(self, form: SpectralForm, G: Sparse) -> None:
-        self.rows, self.columns = form.rows, form.columns
+        own = sp.csc_array(G[form.rows][:, form.columns])
+        order = np.argsort(np.diff(own.indptr), kind="stable")  # long columns last make no fill
+        self.rows, self.columns, self._own = form.rows, form.columns[order], own[:, order]
         self.function = function = FUNCTIONS[form.function.name](form.function)
-        self._own = G[form.rows][:, form.columns]
         zero = np.zeros(form.function.shape)
         weights = self._own.T @ _joined(function.dual(1.0, zero))  # these multipliers price t alone
         chosen = abs(weights).argmax()
-        self.column, self.weight = int(form.columns[chosen]), float(weights[chosen])
+        self.column, self.weight = int(self.columns[chosen]), float(weights[chosen])
         self.argument, self.factor = function.argument()
-        size = math.sqrt(function.order)  # that of the identity, and of a gradient there
-        self.cone = SpectralCone(function, size, size)
+        self.cone = SpectralCone(function, function.usual_slope(), math.sqrt(function.order))
 
     def cone_rows(self, G: Sparse, h: Floats) -> tuple[Sparse, Floats]:
         """Return the rows of the cone, in the columns of the lifted program."""
@@ -63,9 +151,9 @@ class _Atom:
         constants = np.append([0.0, -cone.v_weight][: cone.head], h[rows] / self.factor)
         return sp.vstack([head, matrix], format="csr"), constants
 
-    def variables(self, x: Floats, s: Floats, is_ray: bool) -> Floats:
+    def variables(self, x: Floats, v: float, s: Floats) -> Floats:
         """Return the form's variables, for the program's point and the cone's slack."""
-        t, v = self.weight * x[self.column], 0.0 if is_ray else 1.0
+        t = self.weight * x[self.column]
         terms = _joined(self.function.primal(t, v, self.cone.matrix(s)))
         return np.asarray(self._normal.solve(self._own.T @ terms))
 
@@ -76,60 +164,13 @@ class _Atom:
     @cached_property
     def _normal(self) -> Any:
         """The factors that find the variables from their terms. The matrix is nearly diagonal."""
-        return splu(sp.csc_array(self._own.T @ self._own), diag_pivot_thresh=0.0)
+        return splu(sp.csc_array(self._own.T @ self._own), "NATURAL", diag_pivot_thresh=0.0)
 
 
-class _Whole:
-    """The program whose last cones are the atoms."""
-
-    def __init__(self, lifted: Data) -> None:
-        structure = lifted.structure
-        self._G, self._h = G, h = structure.G.matrix(lifted.G), lifted.h
-        self._atoms = [_Atom(form, G) for form in structure.forms]
-        rows, columns = np.ones(h.size, dtype=bool), np.ones(lifted.c.size, dtype=bool)
-        for atom in self._atoms:
-            rows[atom.rows] = columns[atom.columns] = False
-            columns[atom.column] = True
-        self._rows, self._columns = np.flatnonzero(rows), np.flatnonzero(columns)
-
-        parts = [(G[self._rows], h[rows]), *(atom.cone_rows(G, h) for atom in self._atoms)]
-        matrix = sp.vstack([part[0] for part in parts], format="csr")[:, self._columns]
-        matrix.eliminate_zeros()
-        P = structure.P.matrix(lifted.P)[self._columns][:, self._columns]
-        for each in (matrix, P):
-            each.sort_indices()
-        constants = np.concatenate([part[1] for part in parts])
-        others = _cones_left(structure.cones, rows[structure.equalities :])
-        cones = ConeProduct([*others, *(atom.cone for atom in self._atoms)])
-        shape = Structure(Pattern.of(matrix), Pattern.of(P), constants.size - cones.size, cones)
-        self.data = Data(shape, matrix.data, constants, lifted.c[columns], P.data, lifted.offset)
-
-    def postsolve(
-        self, x: Floats, s: Floats, u: Floats, is_ray: bool
-    ) -> tuple[Floats, Floats, Floats]:
-        """Return the lifted program's point, slacks and multipliers."""
-        (height, width), start = self._G.shape, self._rows.size
-        given, slack, multipliers = np.zeros(width), np.zeros(height), np.zeros(height)
-        given[self._columns] = x
-        point = given.copy()
-        slack[self._rows], multipliers[self._rows] = s[:start], u[:start]
-        if not (np.isfinite(s).all() and np.isfinite(u).all()):
-            return point * np.nan, slack * np.nan, multipliers * np.nan
-        for atom in self._atoms:
-            span = slice(start, start := start + atom.cone.size)
-            point[atom.columns] = atom.variables(given, s[span], is_ray)
-            multipliers[atom.rows] = atom.multipliers(u[span])
-        errors = s - self._matrix @ x + (0.0 if is_ray else self.data.h)
-        values, start = self._G @ point - (0.0 if is_ray else self._h), self._rows.size
-        for atom in self._atoms:
-            span = slice(start + atom.cone.head, start := start + atom.cone.size)
-            slack[atom.rows] = values[atom.rows]
-            slack[atom.rows[atom.argument]] += atom.factor * errors[span]
-        return point, slack, multipliers
-
-    @cached_property
-    def _matrix(self) -> Sparse:
-        return self.data.structure.G.matrix(self.data.G)
+def _beside(matrix: Floats, head: float) -> float:
+    """Return a matrix's length over an entry of the head, or one if either has vanished."""
+    length = float(np.linalg.norm(matrix))
+    return length / float(head) if _VANISHED * head < length < head / _VANISHED else 1.0
 
 
 def _cones_left(cones: ConeProduct, kept: Mask) -> list[Cone]:
