@@ -5,6 +5,7 @@ from __future__ import annotations
 from conicmodel.program.data import Data, Structure
 from conicmodel.solvers.ipm.decomposition import decompose
 from conicmodel.solvers.ipm.form import Arrangement, Form, Point, Postsolve
+from conicmodel.solvers.ipm.linear_rows import reduce_linear_rows
 from conicmodel.solvers.ipm.matrix_variables import choose_matrix_variables
 from conicmodel.solvers.ipm.projection import project_out_rank_one
 from conicmodel.solvers.ipm.repeats import drop_repeated_blocks
@@ -12,6 +13,7 @@ from conicmodel.solvers.ipm.substitution import substitute_definitions, substitu
 
 _STEPS = (
     substitute_definitions,
+    reduce_linear_rows,
     substitute_doubletons,
     drop_repeated_blocks,
     substitute_definitions,  # of the matrices that have only now become symmetric
@@ -19,7 +21,7 @@ _STEPS = (
     choose_matrix_variables,
     project_out_rank_one,
 )
-_RESHAPING = substitute_definitions, decompose, project_out_rank_one
+_RESHAPING = substitute_definitions, reduce_linear_rows, decompose, project_out_rank_one
 _FEW_ZEROS = 1000  # entries that may be carried along as zeros, however few the others are
 
 

@@ -1,0 +1,87 @@
+"""Presolve of the equalities and the inequalities. ``kernels/linear_presolve.pyx`` has the method."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicmodel.arrays import Ints, Mask
+from conicmodel.cones.base import Legs
+from conicmodel.program.units import linear_legs
+from conicmodel.solvers.ipm.form import Form, Point, Postsolve
+from conicmodel.solvers.ipm.kernels.linear_presolve import Matrix, presolved
+from conicmodel.solvers.ipm.scalings.nonnegative import NonnegativeScaling
+
+_LEAST_ROWS = 100  # linear ones; with fewer, an iteration costs less than the way there and back
+_LEAST_SAVING = 0.05  # share of the rows and the columns that must go
+
+
+def reduce_linear_rows(form: Form) -> tuple[Form, Postsolve]:
+    """Remove the rows and the variables that need no solver, or all of them if they conflict."""
+    inequalities, (m, n) = form.rows(NonnegativeScaling), form.G.shape
+    if inequalities.stop < _LEAST_ROWS:
+        return form, lambda point: point
+    in_blocks = np.zeros(n, np.byte)
+    in_blocks[form.G.indices[form.G.indptr[form.kept[1]] :]] = 1
+    matrix = presolved(form, inequalities, in_blocks)
+    if matrix.is_infeasible:
+        return _contradiction(form, matrix)
+    kinds, is_left, h, c, (rows, columns, values) = matrix.remainder()
+    counts = np.bincount(kinds, minlength=4)  # of equalities, inequalities, cone rows, and the gone
+    if counts[3] + n - np.count_nonzero(is_left) < _LEAST_SAVING * (inequalities.stop + n):
+        return form, lambda point: point
+
+    order, place = np.argsort(kinds, kind="stable")[: m - counts[3]], np.zeros(m, np.intc)
+    place[order] = np.arange(order.size)
+    number = np.cumsum(is_left, dtype=np.intc) - 1
+    G = sp.csr_array((values, (place[rows], number[columns])), shape=(order.size, number[-1] + 1))
+    P = form.P[is_left][:, is_left] if form.P.nnz else sp.csr_array((G.shape[1],) * 2)
+    reduced = replace(
+        _with_inequalities(form, int(counts[1])),
+        c=c[is_left],
+        P=P,
+        G=G,
+        h=h[order],
+        equalities=int(counts[0]),
+        offset=form.offset + matrix.offset,
+        reshaped=True,
+    )
+    return reduced, lambda p: _completed(matrix, p, is_left, order, m)
+
+
+def _completed(matrix: Matrix, p: Point, is_left: Mask, rows: Ints, m: int) -> Point:
+    x, s, u = np.zeros(is_left.size), np.zeros(m), np.zeros(m)
+    x[is_left], s[rows], u[rows] = p.x, p.s, p.u
+    matrix.postsolve(x, s, u, p.tau)
+    return Point(x, s, u, p.tau, p.kappa)
+
+
+def _with_inequalities(form: Form, count: int) -> Form:
+    """Return a form with the layout of cones that so many inequalities give."""
+    before = int(form.cones[NonnegativeScaling].sum())
+    own, (first, second, share) = linear_legs(count), (v[before:] for v in form.small_legs)
+    moved = count - before
+    legs = (first + moved, second + moved, share)
+    return replace(
+        form,
+        cones={**form.cones, NonnegativeScaling: np.array([count] if count else [], np.intp)},
+        small_legs=Legs(*map(np.append, own, legs)),
+        mixed_rows=(form.mixed_rows[0] + moved, form.mixed_rows[1] + moved),
+    )
+
+
+def _contradiction(form: Form, matrix: Matrix) -> tuple[Form, Postsolve]:
+    """Return the problem ``0 >= 1``, whose multiplier stands for the ray that presolve found."""
+    none, (m, n) = np.empty(0, np.intp), form.G.shape
+    cones = {**dict.fromkeys(form.cones, none), NonnegativeScaling: np.ones(1, np.intp)}
+    data = np.empty(0), sp.csr_array((0, 0)), sp.csr_array((1, 0)), np.ones(1)
+    layout = 0, cones, np.empty(0), linear_legs(1), (none, none)
+
+    def postsolve(p: Point) -> Point:
+        x, s, u = np.zeros(n), np.zeros(m), p.u[0] * np.asarray(matrix.ray)
+        matrix.postsolve(x, s, u, p.tau)
+        return Point(x, s, u, p.tau, p.kappa)
+
+    return Form(*data, *layout, offset=0.0, reshaped=True), postsolve
