@@ -11,6 +11,8 @@ from pathlib import Path
 from benchmarks.capped import Caps, Run, call_capped, declare_caps
 from benchmarks.report import RUN_COLUMNS, Table
 from benchmarks.scoring import (
+    FIRM,
+    RIGHT,
     VERDICTS,
     Reference,
     load_references,
@@ -18,7 +20,7 @@ from benchmarks.scoring import (
     time_ratio,
     verdict,
 )
-from benchmarks.solvers import SOLVERS
+from benchmarks.solvers import SOLVERS, run_warmed
 
 Results = dict[tuple[str, str], dict[Reference, Run]]  # by suite and solver
 
@@ -36,6 +38,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         "(default: %(default)s)",
     )
     parser.add_argument("--csv", type=Path, metavar="FILE", help="save the runs here too")
+    parser.add_argument("--repeats", type=int, default=1, help="of each run; the median counts")
+    parser.add_argument("--one-process", action="store_true", help="for all runs, with no caps")
     declare_caps(parser)
     options = parser.parse_intermixed_args(argv)
     if unknown := set(options.solvers) - set(SOLVERS):
@@ -44,8 +48,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         files = _select(options.data.resolve(), options.names or ["*"])
     except (OSError, LookupError) as error:
         parser.error(str(error))
-    caps = Caps(options.time_cap, options.memory_cap)
-    _summarise(_run_all(files, options.solvers, caps, options.csv), options.solvers[0])
+    caps = None if options.one_process else Caps(options.time_cap, options.memory_cap)
+    results = _run_all(files, options.solvers, caps, options.repeats, options.csv)
+    _summarise(results, options.solvers[0])
 
 
 def _select(folder: Path, patterns: list[str]) -> dict[Reference, Path]:
@@ -66,17 +71,19 @@ def _select(folder: Path, patterns: list[str]) -> dict[Reference, Path]:
 
 
 def _run_all(
-    files: dict[Reference, Path], solvers: list[str], caps: Caps, csv: Path | None
+    files: dict[Reference, Path], solvers: list[str], caps: Caps | None, repeats: int, csv: Path | None
 ) -> Results:
     columns = {"suite": "<10", "name": "<20", "solver": "<11", "verdict": "<8", **RUN_COLUMNS}
     table = Table({**columns, "ratio": ">7.2f"}, csv)
     results: Results = defaultdict(dict)
     for reference, path in files.items():
+        alike = path.parent.glob("*" + "".join(path.suffixes[-1:]))
+        smallest = min(alike, key=lambda file: file.stat().st_size)
         for name in solvers:
-            function, arguments, endings = SOLVERS[name]
-            if not path.name.endswith(endings):
+            if not path.name.endswith(SOLVERS[name].endings):
                 continue
-            run = call_capped(caps, function, str(path), *arguments)
+            task = name, str(path), str(smallest), repeats
+            run = run_warmed(*task) if caps is None else call_capped(caps, run_warmed, *task)
             results[reference.suite, name][reference] = run
             first = right_times(results[reference.suite, solvers[0]]).get(reference)
             own = right_times({reference: run}).get(reference)
@@ -93,7 +100,7 @@ def _run_all(
 
 def _summarise(results: Results, first: str) -> None:
     print(f"\nratio: the time of {first} over that of the row's solver, where both are right\n")
-    counts = dict.fromkeys((*VERDICTS, "both_right"), ">10")
+    counts = dict.fromkeys((*VERDICTS, "firm", "both_right"), ">10")
     table = Table({"suite": "<10", "solver": "<11", **counts, "ratio": ">7.2f"})
     for (suite, name), runs in results.items():
         if not runs:
@@ -101,6 +108,9 @@ def _summarise(results: Results, first: str) -> None:
         tally = Counter(verdict(run, reference) for reference, run in runs.items())
         ratio, both = (None, None) if name == first else time_ratio(results[suite, first], runs)
         verdicts = {each: tally[each] for each in VERDICTS}
+        verdicts["firm"] = sum(
+            verdict(run, known) == RIGHT and run.status in FIRM for known, run in runs.items()
+        )
         table.add(None, suite=suite, solver=name, both_right=both, ratio=ratio, **verdicts)
 
 

@@ -13,9 +13,9 @@ from benchmarks.capped import Run
 
 RIGHT, WRONG, UNSOLVED = VERDICTS = ("right", "wrong", "unsolved")
 
-_FIRM = ("optimal", "infeasible", "unbounded")
+FIRM = ("optimal", "infeasible", "unbounded")
 _WRONG_BEYOND = 100  # tolerances
-_SHIFT = 0.1  # seconds
+_SHIFT = 0.01  # seconds
 
 
 class Reference(NamedTuple):
@@ -45,7 +45,7 @@ def load_references(folder: Path) -> list[Reference]:
 
 def verdict(run: Run, reference: Reference) -> str:
     """Judge a run: right, wrong (a firm claim that is false), or else unsolved."""
-    if run.status in _FIRM and run.status != reference.status:
+    if run.status in FIRM and run.status != reference.status:
         return WRONG
     if reference.status != "optimal":
         return RIGHT if run.status == reference.status else UNSOLVED

@@ -165,6 +165,8 @@ class Solver(NamedTuple):
 
 
 SOLVERS = {
+    "auto": Solver(run_conicmodel, ("auto",)),
+    "admm": Solver(run_conicmodel, ("admm",)),
     "ipm": Solver(run_conicmodel, ("ipm",)),
     "csdp": Solver(run_csdp, endings=(".dat-s",)),
     "sdpa": Solver(run_sdpa, endings=(".dat-s",)),
@@ -174,3 +176,11 @@ SOLVERS = {
     "cm-clarabel": Solver(run_conicmodel, ("clarabel",)),
     "cm-scs": Solver(run_conicmodel, ("scs",)),
 }
+
+
+def run_warmed(name: str, path: str, warm_up: str, repeats: int) -> Run:
+    """Run a solver on a small file, and then on another; return the run of the median time."""
+    function, arguments, _ = SOLVERS[name]
+    function(warm_up, *arguments)
+    runs = [function(path, *arguments) for _ in range(repeats)]
+    return sorted(runs, key=lambda run: run.seconds or 0.0)[repeats // 2]

@@ -38,7 +38,7 @@ class Kept(NamedTuple):
         """Return P in canonical form."""
         entries = weights[self.owners] * self.factors
         P = sp.csr_array((entries, (self.rows, self.columns)), shape=(width, width))
-        if (self.rows != self.columns).any():
+        if P.nnz < entries.size and (self.rows != self.columns).any():
             P = (P + P.T) / 2  # sums of terms may have been rounded in different orders
         P.eliminate_zeros()
         P.sum_duplicates()
@@ -61,7 +61,7 @@ def kept_squares(squares: Mapping[Variable, Squares], roots: Sparse, shift: Floa
     column[tied], scale[tied] = roots.shape[1] + counting(tied.size), 1.0
     i, j, entries, owners = _metric(squares)
     factors, count = 2 * entries * (scale[i] * scale[j]), sum(total.size for total in squares)
-    used = factors != 0
+    used = slice(None) if factors.all() else factors != 0
     return Kept(column[i[used]], column[j[used]], factors[used], owners[used], count, tied)
 
 
@@ -75,8 +75,19 @@ def _metric(squares: Mapping[Variable, Squares]) -> tuple[Ints, Ints, Floats, In
             owners = sources(own, root.shape, reduced(root.shape, axis, bool(total.shape)))
             terms.append((own + row, own + row, np.ones(root.size), owners + first))
         else:
-            form = sp.coo_array(matrix)
-            terms.append((form.row + row, form.col + row, form.data, np.full(form.nnz, first)))
+            i, j, entries = _entries(matrix, row)
+            terms.append((i, j, entries, np.full(entries.size, first)))
         row, first = row + root.size, first + total.size
+    if len(terms) == 1:
+        return terms[0]
     i, j, entries, owners = (np.concatenate(part) for part in zip(*terms, strict=True))
     return i, j, entries, owners
+
+
+def _entries(matrix: Floats | Sparse, start: int) -> tuple[Ints, Ints, Floats]:
+    """Return the entries of a square matrix whose rows and columns are counted from `start`."""
+    if isinstance(matrix, np.ndarray):
+        own = start + counting(len(matrix))
+        return np.repeat(own, own.size), np.tile(own, own.size), matrix.ravel()
+    form = sp.coo_array(matrix)
+    return form.row + start, form.col + start, form.data

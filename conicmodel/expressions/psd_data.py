@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.lapack import dpotrf
 from scipy.sparse.linalg import splu
 
 from conicmodel.arrays import Sparse, largest
@@ -40,6 +40,8 @@ def is_psd(matrix: Value, rounding: float) -> bool:
         return False
     if _is_large_and_sparse(matrix):
         return _shifted_factor(matrix, rounding) is not None
+    if _is_definite(matrix):
+        return True
     values: Value = np.linalg.eigvalsh(dense(matrix))
     return bool(values.min(initial=0.0) >= -_noise(len(values), rounding) * largest(values))
 
@@ -67,12 +69,15 @@ def psd_part(matrix: Value, rounding: float) -> Value:
     if _is_large_and_sparse(matrix):
         if (matrix.diagonal() >= 0).all() and _shifted_factor(matrix, EPSILON) is not None:
             return matrix
-    else:
-        with suppress(np.linalg.LinAlgError):
-            np.linalg.cholesky(dense(matrix))
-            return matrix
+    elif _is_definite(matrix):
+        return matrix
     factor = psd_factor(matrix, rounding)
     return factor.T @ factor
+
+
+def _is_definite(matrix: Value) -> bool:
+    """Return whether Cholesky's method succeeds, which takes a tenth of the time of eigenvalues."""
+    return not matrix.shape[0] or dpotrf(dense(matrix).T, clean=False)[1] == 0
 
 
 def _noise(order: int, rounding: float) -> float:

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats
 from conicmodel.solvers.admm.problem import ScaledProblem, scaled
-from conicmodel.solvers.ipm.analysis import TooDenseError
+from conicmodel.solvers.ipm.ordering import TooDenseError
 from conicmodel.solvers.ipm.ldl import SparseLDL
 
 Operator = Callable[[Floats], Floats]

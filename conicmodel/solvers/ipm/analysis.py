@@ -1,4 +1,4 @@
-"""Ordering a symmetric pattern for elimination, and finding the supernodes of its factor."""
+"""Finding the supernodes of the factor of a symmetric pattern."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,15 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from conicmodel.arrays import inverse_permutation
 from conicmodel.errors import DataError, ShapeError
 from conicmodel.solvers.ipm.kernels import symbolic
-from conicmodel.solvers.ipm.kernels.ordering import minimum_degree
-
-Indices = NDArray[np.intc]
-Offsets = NDArray[np.int64]
-Graph = tuple[Offsets, Indices]
-
-
-class TooDenseError(Exception):
-    """The ordering was given up, as the factor would have a longer column than was allowed."""
+from conicmodel.solvers.ipm.ordering import EliminationTree, Indices, Offsets, fill_reducing_order
 
 
 class Cliques(NamedTuple):
@@ -86,9 +78,9 @@ def analyse(pattern: Pattern, widest: float = np.inf) -> Supernodes:
     twigs, stems = symbolic.twigs(*graph, cliques.members)
     core, number = _without(twigs, n)
     cliques = Cliques(cliques.starts, number[cliques.members])
-    order, graph = _fill_reducing_order(symbolic.subgraph(*graph, number), cliques, widest)
-    order, first = _supernodes(graph, order)
-    layout = *graph, order, inverse_permutation(order), first
+    tree = fill_reducing_order(symbolic.subgraph(*graph, number), *cliques, widest)
+    order, first = _supernodes(tree)
+    layout = *tree.graph, order, inverse_permutation(order), first
     row_starts = offsets(height := symbolic.supernode_rows(*layout))
 
     t, position = len(twigs), inverse_permutation(np.concatenate([twigs, core[order]]))
@@ -109,35 +101,9 @@ def _without(gone: Indices, n: int) -> tuple[Indices, Indices]:
     return rest, number
 
 
-def _fill_reducing_order(graph: Graph, cliques: Cliques, widest: float) -> tuple[Indices, Graph]:
-    """Return an elimination order, and a sparse graph that fills in as the matrix does in it."""
-    n, steps = len(graph[0]) - 1, minimum_degree(*graph, *cliques, widest)
-    if steps is None:
-        raise TooDenseError
-    (starts, members), sizes = cliques, cliques.sizes
-    if not len(members):
-        return np.argsort(steps, kind="stable").astype(np.intc), graph
-    # Among equals, cliques go first: the largest foremost, and each in its own order.
-    listed = members[np.argsort(-np.repeat(sizes, sizes), kind="stable")]
-    ranks = len(listed) + np.arange(n)
-    np.minimum.at(ranks, listed, np.arange(len(listed)))
-    order = np.lexsort((ranks, steps)).astype(np.intc)
-    # A star stands in for each clique: eliminating its hub creates all the other edges.
-    hubs = np.repeat(
-        order[np.minimum.reduceat(inverse_permutation(order)[members], starts[:-1])], sizes
-    )
-    rows = np.append(np.repeat(np.arange(n, dtype=np.intc), np.diff(graph[0])), members)
-    return order, symbolic.adjacency(n, rows, np.append(graph[1], hubs))
-
-
-def _supernodes(graph: Graph, order: Indices) -> tuple[Indices, Indices]:
+def _supernodes(tree: EliminationTree) -> tuple[Indices, Indices]:
     """Return an equivalent order in which supernodes are contiguous, and their boundaries."""
-    n = len(order)
-    parent = symbolic.elimination_tree(*graph, order, inverse_permutation(order))
-    place = symbolic.postorder(parent)
-    visit = inverse_permutation(place[:n])
-    order, parent = order[visit], place[parent[visit]]
-    count = symbolic.column_counts(*graph, order, inverse_permutation(order), parent)
+    _, order, parent, count = tree
     group = symbolic.amalgamate(parent, count)
     shuffle = np.argsort(symbolic.schedule(parent, count, group), kind="stable")
     ends = np.flatnonzero(group[shuffle] == shuffle) + 1

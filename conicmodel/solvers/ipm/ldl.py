@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from conicmodel.errors import ShapeError
-from conicmodel.solvers.ipm.analysis import Cliques, Indices, Offsets, Pattern, analyse, offsets
+from conicmodel.solvers.ipm.analysis import Cliques, Pattern, analyse, offsets
+from conicmodel.solvers.ipm.ordering import Indices, Offsets
 from conicmodel.solvers.ipm.kernels.supernodal import Factor
 
 # Wider supernodes are cut into panels. That spares the upper triangle of a large dense block and

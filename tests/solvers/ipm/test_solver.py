@@ -10,7 +10,7 @@ import conicmodel as cm
 from conicmodel.cones import ExponentialCone
 from conicmodel.program.check import check_solution
 from conicmodel.solvers import memory
-from conicmodel.solvers.ipm import analysis
+from conicmodel.solvers.ipm import ordering
 from conicmodel.solvers.ipm.method import Method
 from tests.support.floors import FIRM, HONEST, ROUGH, assert_reaches
 from tests.support.planted import FAMILIES, planted_infeasible, planted_optimum, planted_unbounded
@@ -212,8 +212,8 @@ def test_a_ray_of_a_large_program_gains_a_fair_share_of_the_most_that_any_can():
 
 
 def test_new_parameter_values_reuse_the_ordering(monkeypatch):
-    calls, order = [], analysis.minimum_degree
-    monkeypatch.setattr(analysis, "minimum_degree", lambda *a: calls.append(a) or order(*a))
+    calls, order = [], ordering.minimum_degree
+    monkeypatch.setattr(ordering, "minimum_degree", lambda *a: calls.append(a) or order(*a))
     x, target = cm.Variable(4), cm.Parameter(4)
     problem = cm.Problem(cm.Minimize(cm.sum_squares(x - target)), [cm.sum(x) == 0])
     for target.value in np.random.default_rng(0).normal(size=(3, 4)):

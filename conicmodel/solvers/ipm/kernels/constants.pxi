@@ -1,6 +1,9 @@
 # The tuned constants of the iteration. They refer to the scaled problem, whose data is near one.
 # docs/internals.md says more about how they work together.
 
+cdef enum:
+    SHORTEST_RUN = 24  # of adjacent entries in a row, that is worth a call of BLAS
+
 # The start
 cdef double KAPPA_FLOOR = 1e-12  # keeps kappa positive at a warm start with no cones
 

@@ -145,12 +145,19 @@ cdef class Embedding:
         self.at = at
 
     cdef void times_P(self, const double* x, double* out) noexcept nogil:
-        cdef Py_ssize_t i, k
+        cdef double *P = &self.problem.P[0]
+        cdef const int *columns = &self.problem.P_columns[0]
+        cdef Py_ssize_t i, k = 0
+        cdef int run, length
         cdef double total
         for i in range(self.n):
-            total = 0
-            for k in range(self.problem.P_starts[i], self.problem.P_starts[i + 1]):
-                total += self.problem.P[k] * x[self.problem.P_columns[k]]
+            total, run, length = 0, self.problem.P_runs[i, 0], self.problem.P_runs[i, 1]
+            while k < self.problem.P_starts[i + 1]:
+                if k == run:
+                    total += ddot(&length, P + k, &UNIT, <double*> x + columns[k], &UNIT)
+                    k += length
+                else:
+                    total, k = total + P[k] * x[columns[k]], k + 1
             out[i] = total
 
     cdef void left_sides(self, const double* x, const double* Px, double* out) noexcept nogil:
@@ -159,16 +166,23 @@ cdef class Embedding:
         cdef const double *u = x + n
         cdef const double *s = u + m + 2
         cdef const double *constants = &self.problem.constants[0]
-        cdef const double *G = &self.problem.G[0]
+        cdef double *G = &self.problem.G[0]
         cdef const int *columns = &self.problem.G_columns[0]
-        cdef double tau = u[m], total, multiplier
+        cdef double tau = u[m], total, factor
+        cdef int run, length
         for i in range(n):
             out[i] = Px[i] + constants[i] * tau
         for i in range(m):
-            total, multiplier, end = s[i] + constants[n + i] * tau, u[i], self.problem.G_starts[i + 1]
+            total, factor, end = s[i] + constants[n + i] * tau, -u[i], self.problem.G_starts[i + 1]
+            run, length = self.problem.G_runs[i, 0], self.problem.G_runs[i, 1]
             while k < end:
                 j = columns[k]
-                total -= G[k] * x[j]
-                out[j] -= G[k] * multiplier
-                k += 1
+                if k == run:
+                    total -= ddot(&length, G + k, &UNIT, <double*> x + j, &UNIT)
+                    daxpy(&length, &factor, G + k, &UNIT, out + j, &UNIT)
+                    k += length
+                else:
+                    total -= G[k] * x[j]
+                    out[j] += G[k] * factor
+                    k += 1
             out[n + i] = total

@@ -1,5 +1,23 @@
 # A problem's numbers in the units in which it is solved, and the way back from those units.
 
+cdef int[:, ::1] dense_runs(const int[::1] starts, const int[::1] columns):
+    """Return for each row where its longest run of adjacent columns starts, and its length.
+
+    Dense data makes such runs, and BLAS multiplies them several times faster than a sparse loop.
+    A short one counts as an empty one at the end of the row.
+    """
+    cdef int[:, ::1] runs = np.zeros((starts.shape[0], 2), np.intc)
+    cdef int i, k, begin
+    for i in range(starts.shape[0] - 1):
+        runs[i, 0], begin = starts[i + 1], starts[i]
+        for k in range(starts[i] + 1, starts[i + 1] + 1):
+            if k == starts[i + 1] or columns[k] != columns[k - 1] + 1:
+                if k - begin >= max(SHORTEST_RUN, runs[i, 1]):
+                    runs[i, 0], runs[i, 1] = begin, k - begin
+                begin = k
+    return runs
+
+
 @cython.final
 cdef class ScaledProblem:
     """A `Form` under some `Scales`. Its rotated cones have become Lorentz cones.
@@ -11,6 +29,7 @@ cdef class ScaledProblem:
     cdef Py_ssize_t n, m, free  # the last counts the variables that are not matrix variables
     cdef const int[::1] G_starts, G_columns, P_starts, P_columns, given_starts, places
     cdef const Py_ssize_t[::1] rotated, exponential  # the first row of each such cone
+    cdef int[:, ::1] G_runs, P_runs
     cdef double[::1] row, col, origin
     cdef readonly double[::1] G, P, constants  # the last is c, and then h
     cdef readonly double cost, offset  # the form's objective is cost * (this one) + offset
@@ -21,6 +40,8 @@ cdef class ScaledProblem:
             np.asarray(v, np.intc)
             for v in (pattern.indptr, pattern.indices, form.P.indptr, form.P.indices, form.G.indptr)
         ]
+        self.G_runs = dense_runs(self.G_starts, self.G_columns)
+        self.P_runs = dense_runs(self.P_starts, self.P_columns)
         self.places = np.asarray(places, np.intc)
         self.rotated, self.exponential = [form.equalities + rows for rows in form.mixed_rows]
         self.G, self.P = np.empty(pattern.nnz), np.empty(form.P.nnz)

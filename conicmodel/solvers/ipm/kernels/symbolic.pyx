@@ -195,6 +195,16 @@ cdef inline double cost(double width, double below) noexcept nogil:
     )
 
 
+def subtree_maxima(const int[::1] parent, const int[::1] values):
+    """Return the largest value in each node's subtree. Children come before their parents."""
+    cdef int[::1] top = np.array(values)
+    cdef int j
+    for j in range(parent.shape[0]):
+        if 0 <= parent[j] < parent.shape[0]:
+            top[parent[j]] = max(top[parent[j]], top[j])
+    return np.asarray(top)
+
+
 def amalgamate(const int[::1] parent, const int[::1] count):
     """Group the columns into supernodes, and return the last column of the group of each.
 
