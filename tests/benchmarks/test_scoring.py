@@ -45,6 +45,6 @@ def test_the_ratio_is_of_shifted_geometric_means_where_both_are_right():
             EMPTY: Run(status, seconds=50.0),
         }
 
-    ours, theirs = runs(3.9, 0.9, "infeasible"), runs(0.8, 0.3, "unbounded")
-    assert time_ratio(ours, theirs) == (pytest.approx((2 - 0.1) / (0.6 - 0.1)), 2)
+    ours, theirs = runs(3.99, 0.99, "infeasible"), runs(0.89, 0.39, "unbounded")
+    assert time_ratio(ours, theirs) == (pytest.approx((2 - 0.01) / (0.6 - 0.01)), 2)
     assert time_ratio(ours, {}) == (None, 0)

@@ -22,7 +22,7 @@ Graph = tuple[Offsets, Indices]
 _FEW_NEIGHBOURS, _MANY_NEIGHBOURS = 4, 40  # of a node that only links hubs, and of a hub
 _LEAST_RESCANS = 200_000  # of the hubs' neighbours, that are worth sparing minimum degree
 _SMALL_COLUMN = 8  # entries; so cheap an elimination is kept, and leaves less to dissect
-_FLOPS_PER_EDGE = 1500  # of one factorisation, from which dissecting is likely to pay for itself
+_LEAST_FLOPS, _FLOPS_PER_EDGE = 1e7, 1500  # of a factorisation, from which dissecting may pay
 
 
 class TooDenseError(Exception):
@@ -58,7 +58,7 @@ def fill_reducing_order(graph: Graph, starts: Offsets, members: Indices, widest:
     if len(members):
         return _with_cliques(graph, starts, members, widest)
     tree = EliminationTree.of(graph, _by_minimum_degree(graph, widest))
-    if tree.flops > _FLOPS_PER_EDGE * len(graph[1]):
+    if tree.flops > _LEAST_FLOPS + _FLOPS_PER_EDGE * len(graph[1]):
         return min(tree, _dissected(tree), key=lambda candidate: candidate.flops)
     return tree
 
