@@ -71,7 +71,11 @@ def _select(folder: Path, patterns: list[str]) -> dict[Reference, Path]:
 
 
 def _run_all(
-    files: dict[Reference, Path], solvers: list[str], caps: Caps | None, repeats: int, csv: Path | None
+    files: dict[Reference, Path],
+    solvers: list[str],
+    caps: Caps | None,
+    repeats: int,
+    csv: Path | None,
 ) -> Results:
     columns = {"suite": "<10", "name": "<20", "solver": "<11", "verdict": "<8", **RUN_COLUMNS}
     table = Table({**columns, "ratio": ">7.2f"}, csv)

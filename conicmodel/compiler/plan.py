@@ -10,6 +10,7 @@ Agrawal et al., "Differentiable convex optimization layers" (2019).
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -68,7 +69,7 @@ class Layout:
         marked, kept = assembler.stacked(template.matrix, packed)
         marked = marked.restated(in_rotated_cones(marked.program))
         data = data_of(marked.program)
-        self._structure = data.structure
+        self._structure = replace(data.structure, is_shared=True)
         self._way_back = marked.model, marked.columns, marked._packed
         arrays = [data.G, data.h, data.c, data.P, np.array([data.offset])]
         G, h, c, P, offset = varying = [np.flatnonzero(np.isnan(array)) for array in arrays]

@@ -52,7 +52,8 @@ class Pattern:
 class Structure:
     """The patterns of ``G`` and ``P``, how many rows are equalities, and the cones of the rest.
 
-    The `forms` say where spectral atoms were lifted, for a solver that can keep them whole.
+    The `forms` say where spectral atoms were lifted, for a solver that can keep them whole. A
+    structure `is_shared` if it belongs to a model with parameters, and so will come again.
     """
 
     G: Pattern
@@ -60,6 +61,7 @@ class Structure:
     equalities: int
     cones: ConeProduct
     forms: tuple[SpectralForm, ...] = ()
+    is_shared: bool = False
 
 
 class Data(NamedTuple):

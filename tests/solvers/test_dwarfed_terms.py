@@ -151,3 +151,12 @@ def test_trading_costs_from_holdings_that_another_solve_left_near_zero(seed, sol
     budget = [np.repeat([1, 0], n)], 1
     least = linprog(np.append(-gain, np.full(n, fee)), *trades, *budget, (0, 0.3)).fun
     assert_solved(problem, least, solver=solver)
+
+
+@pytest.mark.parametrize("loose", [1e2, 1e4, 1e8])
+def test_a_ray_is_found_beside_exponentials_of_tiny_natural_size(loose):
+    x = cm.Variable(3)
+    rules = [2 * x[0] + x[1] >= -1, x[0] + x[1] + 2 * x[2] <= loose, x <= 3]
+    problem = cm.Problem(cm.Minimize(cm.sum(cm.exp(x)) + [-2, 2, 1] @ x), rules)
+    assert problem.solve() == -np.inf
+    assert problem.status == "unbounded"

@@ -59,8 +59,8 @@ cdef class Points:
         """Return the primal and the dual objective."""
         self.take(x, u)
         half, offset = dot(self.x, self.Px, self.n) / 2, self.system.offset
-        cost, gain = dot(self.system.c, self.x, self.n), dot(self.system.h, self.u, self.m)
-        return cost + half + offset, gain - half + offset
+        cost, dual_cost = dot(self.system.c, self.x, self.n), dot(self.system.h, self.u, self.m)
+        return cost + half + offset, dual_cost - half + offset
 
     def floors(self, x, u):
         """Return the sizes that the variables and the multipliers keep even where they vanish."""

@@ -2,7 +2,7 @@
 
 cdef double ROUNDING = 16 * DBL_EPSILON  # a backward error that the check's own sums could cause
 cdef double STRICT = 1e-4  # a ray's backward error must be this much smaller than a point's errors
-cdef double CLEAR = 1e3  # how many times its backward error a ray's gain, or margin, must be
+cdef double CLEAR = 1e3  # how many times its backward error a ray's improvement, or margin, must be
 cdef double CANCELLED = 1e-13  # share of an entry below which what is left has no reliable sign
 cdef double[7] CUTS = [1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-13, 0]  # shares that may be noise
 
@@ -45,11 +45,14 @@ cdef class Rays:
         return least, as_array(self.best, count)
 
     cdef double weigh_variables(self) noexcept nogil:
-        """Measure each entry in its natural unit, and return the largest."""
+        """Measure each entry in its natural unit, and return the largest that lowers the cost."""
+        cdef double top = 0
         cdef int j
         for j in range(self.system.n):
             self.weights[j] = fabs(self.given[j]) / self.system.x_unit[j]
-        return largest(self.weights, self.system.n)
+            if self.given[j] * self.system.c[j] < 0:
+                top = larger(top, self.weights[j])
+        return top
 
     cdef double weigh_multipliers(self) noexcept nogil:
         """Do the same for multipliers. In a Lorentz or a PSD cone, one is as faint as its legs."""
@@ -74,16 +77,16 @@ cdef class Rays:
         self.project(self.system.cones, self.ray)
         if mend:
             self.mend(G, self.ray)
-        cdef double gain = dot(self.system.h, self.ray, m)
-        if not gain > 0:
+        cdef double improvement = dot(self.system.h, self.ray, m)
+        if not improvement > 0:
             return INFINITY
         magnitudes(self.abs_ray, self.ray, m)
         self.system.cones.pool(self.abs_ray, self.sizes)
         multiply_transposed(G, G.values, self.ray, self.residual)
         multiply_transposed(G, G.sizes, self.sizes, self.terms)
         cdef double backward = worst_ratio(self.residual, self.terms, self.system.n)
-        cdef double own = gain / dot(self.system.abs_h, self.abs_ray, m)
-        cdef double natural = gain / dot(self.system.row_unit, self.sizes, m)
+        cdef double own = improvement / dot(self.system.abs_h, self.abs_ray, m)
+        cdef double natural = improvement / dot(self.system.row_unit, self.sizes, m)
         return self.error(backward, own, natural, self.ray, True)
 
     cdef int project(self, ConeRows cones, double* u) except -1 nogil:
@@ -120,8 +123,8 @@ cdef class Rays:
         cdef Matrix* G = &self.system.G
         cdef Matrix* P = &self.system.P
         cdef int n = self.system.n
-        cdef double gain = -dot(self.system.c, self.ray, n), backward
-        if not gain > 0:
+        cdef double improvement = -dot(self.system.c, self.ray, n), backward
+        if not improvement > 0:
             return INFINITY
         magnitudes(self.abs_ray, self.ray, n)
         multiply(G, G.values, self.ray, self.motion)
@@ -130,25 +133,25 @@ cdef class Rays:
         multiply(P, P.sizes, self.abs_ray, self.terms)
         backward = self.system.cones.relative_excess(self.motion, self.sizes, False, self.outside)
         backward = larger(backward, worst_ratio(self.residual, self.terms, n))
-        cdef double own = gain / dot(self.system.abs_c, self.abs_ray, n)
-        cdef double natural = gain / dot(self.system.column_unit, self.abs_ray, n)
+        cdef double own = improvement / dot(self.system.abs_c, self.abs_ray, n)
+        cdef double natural = improvement / dot(self.system.column_unit, self.abs_ray, n)
         return self.error(backward, own, natural, self.motion, False)
 
     cdef double error(
-        self, double backward, double gain, double natural, const double* v, bint dual
+        self, double backward, double improvement, double natural, const double* v, bint dual
     ) except? -1 nogil:
-        """Weigh a ray's backward error against its gain.
+        """Weigh a ray's backward error against its improvement.
 
-        The `gain` is a share of its own terms, and `natural` a share of the natural ones. On the
+        The `improvement` is a share of its own terms, and `natural` a share of the natural ones. On the
         boundary of a curved cone an error ``e`` lets other entries move by ``sqrt(e)``. So there
-        the gain must exceed that too, unless the ray `v` has room to spare in those cones.
+        the improvement must exceed that too, unless the ray `v` has room to spare in those cones.
         """
         cdef Vector inner = self.residual
         cdef double margin = CLEAR * (backward + DBL_EPSILON)
-        cdef double error = larger(backward - ROUNDING, 0) / smaller(gain, STRICT)
+        cdef double error = larger(backward - ROUNDING, 0) / smaller(improvement, STRICT)
         cdef int m = self.system.m, i
         cdef bint is_on_curve = False
-        if gain < CLEAR * DBL_EPSILON:
+        if improvement < CLEAR * DBL_EPSILON:
             return INFINITY
         for i in range(m):
             inner[i] = v[i] - margin * self.sizes[i] * (self.system.cones.legs.first[i] == i)

@@ -73,7 +73,7 @@ class Form:
     mixed_rows: tuple[Ints, Ints]  # the first of each rotated and each exponential cone, likewise
     offset: float  # the program's objective, less its constant, is this one times `unit`, plus this
     unit: float = 1.0
-    reshaped: bool = False  # whether PSD blocks were restated, at some risk to the accuracy
+    reshaped: bool = False  # whether presolve has made it smaller, at some risk to the accuracy
     centre: tuple[slice, Floats, Floats] | None = None  # rows with a central s and u of their own
     is_local: bool = False  # whether the coordinates are those of one point of another problem
 

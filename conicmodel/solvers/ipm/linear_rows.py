@@ -1,4 +1,4 @@
-"""Presolve of the equalities and the inequalities. ``kernels/linear_presolve.pyx`` has the method."""
+"""Presolve of the linear rows, whose method is in ``kernels/linear_presolve.pyx``."""
 
 from __future__ import annotations
 
@@ -61,27 +61,30 @@ def _completed(matrix: Matrix, p: Point, is_left: Mask, rows: Ints, m: int) -> P
 def _with_inequalities(form: Form, count: int) -> Form:
     """Return a form with the layout of cones that so many inequalities give."""
     before = int(form.cones[NonnegativeScaling].sum())
-    own, (first, second, share) = linear_legs(count), (v[before:] for v in form.small_legs)
-    moved = count - before
-    legs = (first + moved, second + moved, share)
-    return replace(
-        form,
-        cones={**form.cones, NonnegativeScaling: np.array([count] if count else [], np.intp)},
-        small_legs=Legs(*map(np.append, own, legs)),
-        mixed_rows=(form.mixed_rows[0] + moved, form.mixed_rows[1] + moved),
+    own, moved, (first, second, share) = linear_legs(count), count - before, form.small_legs
+    legs = Legs(
+        np.append(own.first, first[before:] + moved),
+        np.append(own.second, second[before:] + moved),
+        np.append(own.share, share[before:]),
     )
+    cones = form.cones.copy()
+    cones[NonnegativeScaling] = np.array([count] if count else [], np.intp)
+    mixed_rows = form.mixed_rows[0] + moved, form.mixed_rows[1] + moved
+    return replace(form, cones=cones, small_legs=legs, mixed_rows=mixed_rows)
 
 
 def _contradiction(form: Form, matrix: Matrix) -> tuple[Form, Postsolve]:
     """Return the problem ``0 >= 1``, whose multiplier stands for the ray that presolve found."""
     none, (m, n) = np.empty(0, np.intp), form.G.shape
-    cones = {**dict.fromkeys(form.cones, none), NonnegativeScaling: np.ones(1, np.intp)}
-    data = np.empty(0), sp.csr_array((0, 0)), sp.csr_array((1, 0)), np.ones(1)
-    layout = 0, cones, np.empty(0), linear_legs(1), (none, none)
+    cones = dict.fromkeys(form.cones, none)
+    cones[NonnegativeScaling] = np.ones(1, np.intp)
+    c, P, G, h = np.empty(0), sp.csr_array((0, 0)), sp.csr_array((1, 0)), np.ones(1)
 
     def postsolve(p: Point) -> Point:
         x, s, u = np.zeros(n), np.zeros(m), p.u[0] * np.asarray(matrix.ray)
         matrix.postsolve(x, s, u, p.tau)
         return Point(x, s, u, p.tau, p.kappa)
 
-    return Form(*data, *layout, offset=0.0, reshaped=True), postsolve
+    return Form(
+        c, P, G, h, 0, cones, c, linear_legs(1), (none, none), 0.0, reshaped=True
+    ), postsolve

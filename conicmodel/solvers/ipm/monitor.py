@@ -78,7 +78,7 @@ class Monitor:
         self._reason = _CONVERGED
         method.progress.begin(self._tol)
         self._record()
-        self._report.finish(self._reason, self._iterations)
+        self._report.finish("converged by polishing the last solution", self._iterations)
         return True
 
     @property

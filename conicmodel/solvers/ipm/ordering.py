@@ -94,7 +94,7 @@ def _dissected(tree: EliminationTree) -> EliminationTree:
     starts, neighbours = _after_eliminating(tree.graph, is_cheap)
     if not len(neighbours):
         return tree
-    import pymetis  # noqa: PLC0415 (few problems need it)
+    import pymetis
 
     kind = pymetis.zero_copy_dtype()
     order = pymetis.nested_dissection(
@@ -106,7 +106,7 @@ def _dissected(tree: EliminationTree) -> EliminationTree:
 
 def _after_eliminating(graph: Graph, gone: Mask) -> Graph:
     """Return the graph of the other nodes. Each connected piece that goes joins its neighbours."""
-    from scipy.sparse.csgraph import connected_components  # noqa: PLC0415 (it is slow to import)
+    from scipy.sparse.csgraph import connected_components
 
     n = len(gone)
     whole = sp.csr_array((np.ones(len(graph[1]), np.float32), graph[1], graph[0]), shape=(n, n))

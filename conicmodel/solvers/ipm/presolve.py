@@ -13,10 +13,10 @@ from conicmodel.solvers.ipm.substitution import substitute_definitions, substitu
 
 _STEPS = (
     substitute_definitions,
-    reduce_linear_rows,
     substitute_doubletons,
     drop_repeated_blocks,
     substitute_definitions,  # of the matrices that have only now become symmetric
+    reduce_linear_rows,
     decompose,
     choose_matrix_variables,
     project_out_rank_one,
@@ -36,13 +36,16 @@ class Presolver:
         self._is_idle = False
 
     def presolve(self, data: Data, reshaping: bool = True) -> tuple[Form, Postsolve]:
-        """Return the problem and the way back. Unless `reshaping`, the PSD blocks stay whole."""
+        """Return the problem and the way back. Unless `reshaping`, no step risks accuracy."""
         arranged = self._arrangement.fill(data)
         steps: list[Postsolve] = [self._arrangement.postsolve]
         if self._is_idle:
             return arranged, steps[0]
         form = given = arranged.without_zeros()
         for transform in _STEPS:
+            # Which linear rows go depends on the numbers, and re-solves need one pattern.
+            if transform is reduce_linear_rows and self.structure.is_shared:
+                continue
             if reshaping or transform not in _RESHAPING:
                 form, postsolve = transform(form)
                 steps.append(postsolve)

@@ -12,7 +12,7 @@ from conicmodel.solvers.ipm.method import Method
 from conicmodel.solvers.ipm.monitor import Monitor
 from conicmodel.solvers.ipm.presolve import in_turn
 
-_ATTEMPTS = 4
+_ATTEMPTS = 4  # or half as many, where the problem without presolve is still to be tried
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 400, 100  # of one attempt, where no limit was set
 
 
@@ -20,7 +20,7 @@ def solve_with_restarts(
     method: Method, postsolve: Postsolve, monitor: Monitor, scales: Scales
 ) -> None:
     """Solve a problem, and again in the units of the last point for as long as that helps."""
-    for attempt in range(_ATTEMPTS):
+    for attempt in range(_ATTEMPTS // 2 if method.form.reshaped else _ATTEMPTS):
         if not method.load(scales):
             return
         before, is_first = monitor.best, attempt == 0

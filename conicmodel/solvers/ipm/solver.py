@@ -8,7 +8,7 @@ import numpy as np
 
 from conicmodel.errors import SolverError
 from conicmodel.program import ConicProgram
-from conicmodel.program.check import INACCURATE, Checker
+from conicmodel.program.check import INACCURATE, Checker, checker_for
 from conicmodel.program.data import Data, Structure
 from conicmodel.program.program import data_of
 from conicmodel.solvers.ipm.cost import cost_of, least_cost
@@ -56,6 +56,7 @@ class Workspace:
         self._structure: Structure | None = None
         self._ahead: tuple[Data, Form, Postsolve] | None = None  # the presolve of an estimate
         self._method: Method | None = None
+        self._checker: Checker | None = None
         self._warm = WarmStart()
 
     @np.errstate(all="ignore")
@@ -76,13 +77,13 @@ class Workspace:
         with single_threaded_blas(), np.errstate(all="ignore"):
             form, postsolve = self._presolved(data)
             self._ahead = None
-            self._checker.update(data)
+            checker = self._checker_for(program)
             report = Report(program, settings.verbose, InteriorPoint.name)
-            monitor = Monitor(data, self._checker, settings, report, self._watcher)
+            monitor = Monitor(data, checker, settings, report, self._watcher)
             has_room = settings.max_iter is None or settings.max_iter >= _AMPLE_ITERATIONS
             self._solve(form, postsolve, monitor, warm_start and has_room)
             if form.reshaped and not monitor.has_answer():
-                with suppress(SolverError):  # the whole blocks may not fit in memory
+                with suppress(SolverError):  # the whole problem may not fit in memory
                     self._solve(*self._presolver.presolve(data, reshaping=False), monitor, False)
         if self._method is not None and self._method.layout.memory > _KEPT_BYTES:
             self._method = None
@@ -90,11 +91,20 @@ class Workspace:
 
     def _presolved(self, data: Data) -> tuple[Form, Postsolve]:
         if self._structure is not data.structure:
-            self._presolver, self._checker = Presolver(data.structure), Checker(data.structure)
+            self._presolver, self._checker = Presolver(data.structure), None
             self._structure, self._method = data.structure, None
         if self._ahead is None or self._ahead[0] is not data:
             self._ahead = data, *self._presolver.presolve(data)
         return self._ahead[1:]
+
+    def _checker_for(self, program: ConicProgram) -> Checker:
+        """Return a program's own checker, or one that is kept for all those of its structure."""
+        data = data_of(program)
+        if not data.structure.is_shared:
+            return checker_for(program)
+        self._checker = self._checker or Checker(data.structure)
+        self._checker.update(data)
+        return self._checker
 
     def _method_for(self, form: Form) -> Method:
         if self._method is None or not self._method.fits(form):

@@ -24,7 +24,7 @@ cdef class Propagation:
             for _ in range(PROPAGATIONS):
                 before = self.count
                 for i in range(self.M.m):
-                    if self.M.rows[i].kind <= INEQUALITY and self.M.rows[i].length > 1:
+                    if self.M.rows[i].kind <= INEQUALITY and not is_bound(self.M, i):
                         self.deduce(i, 1)
                         if self.M.rows[i].kind == EQUALITY:
                             self.deduce(i, -1)
