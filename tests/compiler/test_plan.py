@@ -206,7 +206,7 @@ def test_one_session_serves_a_problem_and_sweeps_start_cold(monkeypatch):
     monkeypatch.setattr(Session, "solve", watched)
     x, low = cm.Variable(), cm.Parameter(value=1)
     problem = cm.Problem(cm.Minimize(x), [x >= low])
-    problem.solve(), problem.solve("IPM", warm_start=np.False_), copy.deepcopy(problem).solve()
+    problem.solve(), problem.solve("AUTO", warm_start=np.False_), copy.deepcopy(problem).solve()
     cm.solve_many(problem, [{low: 2}, {low: 3}], warm_start=True)
     sessions, starts = zip(*calls, strict=True)
     assert [sessions.index(session) for session in sessions] == [0, 0, 2, 3, 3]

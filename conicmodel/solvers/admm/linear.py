@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Floats
 from conicmodel.solvers.admm.problem import ScaledProblem, scaled
-from conicmodel.solvers.ipm.ordering import TooDenseError
 from conicmodel.solvers.ipm.ldl import SparseLDL
+from conicmodel.solvers.ipm.ordering import TooDenseError
 
 Operator = Callable[[Floats], Floats]
 

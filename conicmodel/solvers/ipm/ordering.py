@@ -53,7 +53,9 @@ class EliminationTree(NamedTuple):
         return float(np.square(self.count, dtype=float).sum())
 
 
-def fill_reducing_order(graph: Graph, starts: Offsets, members: Indices, widest: float) -> EliminationTree:
+def fill_reducing_order(
+    graph: Graph, starts: Offsets, members: Indices, widest: float
+) -> EliminationTree:
     """Order a graph with some cliques. The tree's own graph fills in as the two together do."""
     if len(members):
         return _with_cliques(graph, starts, members, widest)
@@ -120,7 +122,9 @@ def _after_eliminating(graph: Graph, gone: Mask) -> Graph:
     return symbolic.adjacency(edges.shape[0], edges.row.astype(np.intc), edges.col.astype(np.intc))
 
 
-def _with_cliques(graph: Graph, starts: Offsets, members: Indices, widest: float) -> EliminationTree:
+def _with_cliques(
+    graph: Graph, starts: Offsets, members: Indices, widest: float
+) -> EliminationTree:
     n, steps, sizes = len(graph[0]) - 1, _steps(graph, starts, members, widest), np.diff(starts)
     # Among equals, cliques go first: the largest foremost, and each in its own order.
     listed = members[np.argsort(-np.repeat(sizes, sizes), kind="stable")]
