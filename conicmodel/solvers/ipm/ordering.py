@@ -35,7 +35,7 @@ class EliminationTree(NamedTuple):
     graph: Graph
     order: Indices
     parent: Indices
-    count: Indices
+    heights: Indices
 
     @classmethod
     def of(cls, graph: Graph, order: Indices) -> "EliminationTree":
@@ -50,7 +50,7 @@ class EliminationTree(NamedTuple):
     @property
     def flops(self) -> float:
         """The floating-point operations of a factorisation."""
-        return float(np.square(self.count, dtype=float).sum())
+        return float(np.square(self.heights, dtype=float).sum())
 
 
 def fill_reducing_order(
@@ -92,7 +92,7 @@ def _steps(graph: Graph, starts: Offsets, members: Indices, widest: float) -> In
 def _dissected(tree: EliminationTree) -> EliminationTree:
     """Keep the cheap eliminations at the foot of a tree, and dissect the graph that they leave."""
     is_cheap = np.empty(len(tree.order), bool)
-    is_cheap[tree.order] = symbolic.subtree_maxima(tree.parent, tree.count) <= _SMALL_COLUMN
+    is_cheap[tree.order] = symbolic.subtree_maxima(tree.parent, tree.heights) <= _SMALL_COLUMN
     starts, neighbours = _after_eliminating(tree.graph, is_cheap)
     if not len(neighbours):
         return tree
