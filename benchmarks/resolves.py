@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import os
 import resource
 import runpy
 import statistics
@@ -99,7 +100,12 @@ def compare_threads(loops: Sequence[Loop], steps: int, repeats: int) -> None:
 
 
 def _time_sweep(problem: cm.Problem, cases: list[dict[Any, Any]], threads: int) -> float:
-    with ThreadPoolExecutor(threads) as pool:
+    cores = sorted(os.sched_getaffinity(0)) * threads
+
+    def pin() -> None:  # a scheduler may leave two new threads on one core for seconds
+        os.sched_setaffinity(0, {cores.pop()})
+
+    with ThreadPoolExecutor(threads, initializer=pin) as pool:
         start = time.perf_counter()
         solutions = cm.solve_many(problem, cases, pool, progress=False)
         seconds = time.perf_counter() - start

@@ -25,9 +25,9 @@ from conicmodel.solvers.restatements import in_basic_cones
 from conicmodel.solvers.verdict import judge
 
 _IPM, _ADMM = InteriorPoint.name, admm.ADMM.name
-_QUICK_SECONDS = 0.5  # a solve that is expected to take less is not worth a second estimate
+_QUICK_SECONDS = 0.2  # a solve that is expected to take less is not worth a second estimate
 _FIRST_SHARE = 0.3  # of the interior-point method's time, that ADMM may take before it
-_FAIR_ITERATIONS = 500  # that ADMM must be able to take in that share
+_FAIR_ITERATIONS = 100  # that ADMM must be able to take in that share
 _LEAST_SECONDS = 0.05  # that ADMM may take after the other has failed
 
 

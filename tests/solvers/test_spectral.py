@@ -205,7 +205,7 @@ def test_singular_values_are_thresholded_for_each_value_of_a_parameter():
     level = cm.Parameter(nonneg=True)
     problem = cm.Problem(cm.Minimize(cm.sum_squares(X - M) / 2 + level * cm.normNuc(X)))
     U, values, Vt = np.linalg.svd(M, full_matrices=False)
-    for level.value in (3.0, 0.1, 1.0, 50.0):
+    for level.value in (3.0, 0.0, 1.0, 50.0):
         problem.solve(solver="admm")
         assert problem.status == "optimal"
         np.testing.assert_allclose(X.value, U * np.maximum(values - level.value, 0) @ Vt, atol=1e-4)

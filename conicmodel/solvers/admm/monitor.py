@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from conicmodel.arrays import largest
+from conicmodel.arrays import Floats, largest
 from conicmodel.cones import PSDCone
 from conicmodel.program import ConicProgram, Iteration
 from conicmodel.program.check import INACCURATE, checker_for
@@ -23,6 +23,7 @@ _CONVERGED, _ITERATION_LIMIT, _TIME_LIMIT = "converged", "iteration limit", "tim
 _PATIENCE = 2000  # iterations without progress; more if as many came before
 _PROGRESS = 0.5  # the factor by which an error must fall to count
 _NEAR = 10.0  # the factor by which a slack may overstate the errors
+_NOISE = 1e-10  # share of its natural size below which an entry or a residual may be only noise
 _SPARE_WORK = 1e6  # iterations times rows and columns, that may go into bettering a firm answer
 
 
@@ -159,18 +160,18 @@ class Monitor:
             return "the iterates overflowed"
         progressed = self._optimum.progressed
         is_stalled = iteration - progressed > max(_PATIENCE, progressed)
-        return "no more progress" if is_stalled and settings.max_iter is None else ""
+        return "no more progress" if is_stalled else ""
 
     def _measure(self, point: Point) -> Iteration:
         """Return the values and the relative residuals, in the problem's own scaling."""
         p, (x, s, u) = self.problem, point
         Gx, Px, Gu = p.G @ x, p.P @ x, p.Gt @ u
-        half, cost, gain = x @ Px / 2, p.c @ x, p.h @ u
+        half, cost, dual_cost = x @ Px / 2, p.c @ x, p.h @ u
         primal = largest((Gx - p.h - s) / (1 + abs(Gx) + abs(p.h)))
         dual = largest((Px + p.c - Gu) / (1 + abs(Px) + abs(p.c)))
-        gap = abs(cost + 2 * half - gain) / (1 + abs(cost) + 2 * half + abs(gain))
+        gap = abs(cost + 2 * half - dual_cost) / (1 + abs(cost) + 2 * half + abs(dual_cost))
         primal_value, dual_value = (
-            float(p.cost * v + p.offset) for v in (cost + half, gain - half)
+            float(p.cost * v + p.offset) for v in (cost + half, dual_cost - half)
         )
         seconds = self.budget.seconds
         return Iteration(primal_value, dual_value, primal, dual, float(gap), 0.0, 1.0, seconds)
@@ -182,6 +183,15 @@ class Monitor:
             residuals, shortfall, linear = self._checker.errors(x, u, s[self._split :])
             if residuals.worst > _NEAR * self._tol:
                 return Proof("optimal", x, u, residuals.worst, shortfall, linear)
+        proof = self._proof(x, u)
+        if proof.error <= self._tol or self.estimate > _NOISE:
+            return proof
+        # Where the value and the multipliers vanish, only exact zeros can show it.
+        x_unit, _, u_unit = self._checker.units
+        cleaned = (v * (np.abs(v) > _NOISE * unit) for v, unit in ((x, x_unit), (u, u_unit)))
+        return min(proof, self._proof(*cleaned), key=lambda one: one.error)
+
+    def _proof(self, x: Floats, u: Floats) -> Proof:
         residuals, shortfall, linear = self._checker.errors(x, u)
         exact = residuals if self._checker.has_objective else None
         return Proof("optimal", x, u, residuals.worst, shortfall, linear, exact)

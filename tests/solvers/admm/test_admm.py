@@ -11,7 +11,7 @@ from conicmodel.cones import Cone
 from conicmodel.program import ConicProgram
 from conicmodel.program.check import check_solution
 from conicmodel.solvers.admm import linear, schedule
-from conicmodel.solvers.ipm.analysis import TooDenseError
+from conicmodel.solvers.ipm.ordering import TooDenseError
 from conicmodel.solvers.ipm.ldl import SparseLDL
 from tests.support.planted import FAMILIES, planted_infeasible, planted_optimum, planted_unbounded
 
@@ -102,3 +102,11 @@ def test_it_gives_up_on_a_tolerance_that_it_cannot_reach():
     found = program.solve("admm", tol=1e-20)
     assert (found.status, found.value) == ("optimal_inaccurate", pytest.approx(planted.value))
     assert found.stats.num_iters < 20_000
+
+
+def test_an_optimum_at_which_the_value_and_all_multipliers_vanish():
+    X, M = cm.Variable((20, 20)), np.random.default_rng(0).normal(size=(20, 20))
+    problem = cm.Problem(cm.Minimize(cm.sum_squares(X - M)), [cm.norm(X, "fro") <= 100])
+    assert problem.solve(solver="admm") == pytest.approx(0, abs=1e-12)
+    assert problem.status == "optimal"
+    np.testing.assert_allclose(X.value, M, atol=1e-8)
