@@ -86,6 +86,7 @@ from conicmodel.expressions.objective import Maximize, Minimize
 from conicmodel.expressions.products import convolve, kron, matmul, outer, scalar_product, vdot
 from conicmodel.expressions.second_order import SOC
 from conicmodel.formats import read
+from conicmodel.gradients import linearize
 from conicmodel.interop.cross_check import cross_check
 from conicmodel.interop.export import to_cvxpy
 from conicmodel.interop.incoming import from_cvxpy
@@ -204,6 +205,7 @@ __all__ = [
     "lambda_min",
     "lambda_sum_largest",
     "lambda_sum_smallest",
+    "linearize",
     "log",
     "log1p",
     "log_det",

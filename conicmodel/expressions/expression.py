@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 # The functions behind the methods that need atoms, which are a layer above and enter themselves.
 METHODS: dict[str, Callable[..., Expression]] = {}
-QUERIES: dict[str, Callable[[Expression], bool]] = {}
+QUERIES: dict[str, Callable[[Expression], Any]] = {}
 
 
 class HasLeaves:
@@ -96,6 +96,15 @@ class Expression(Node, HasLeaves, Printable):
         """The constraints that describe the closure of the set where the expression is finite."""
         return [part for node in bottom_up((self,)) for part in node.own_domain()]
 
+    @property
+    def grad(self) -> dict[leaves.Variable, Any]:
+        """A gradient or subgradient in each variable, at the current values; None if it has none.
+
+        Each is a sparse matrix with a row for each entry of the variable and a column for each
+        entry of the expression, both taken by columns; or a number, if both are scalars.
+        """
+        return dict(QUERIES["grad"](self))
+
     def own_domain(self) -> list[Constraint]:
         """Return the part of `domain` that this node adds to that of its arguments."""
         return []
@@ -134,11 +143,11 @@ class Expression(Node, HasLeaves, Printable):
 
     def is_pwl(self) -> bool:
         """Return whether the expression is known to be piecewise linear."""
-        return QUERIES["is_pwl"](self)
+        return bool(QUERIES["is_pwl"](self))
 
     def is_quadratic(self) -> bool:
         """Return whether the expression is known to be a polynomial of degree two at most."""
-        return QUERIES["is_quadratic"](self)
+        return bool(QUERIES["is_quadratic"](self))
 
     def is_symmetric(self) -> bool:
         """Return whether the expression is known to be a symmetric matrix, or a scalar."""
