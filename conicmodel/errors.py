@@ -15,6 +15,10 @@ class DCPError(ConicModelError, ValueError):
     """The model is not recognisably convex."""
 
 
+class DGPError(DCPError):
+    """The model breaks the rules of geometric programs."""
+
+
 class ShapeError(ConicModelError, ValueError):
     """Shapes or sizes do not fit together."""
 

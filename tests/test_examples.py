@@ -69,6 +69,15 @@ def enclosing_circle(e):
 
 
 @fact
+def cantilever(e):
+    # Only the deflection and the aspect bind, so Lagrange's condition gives each height.
+    weights = 4 * e.force * e.length**3 * e.reach * e.aspect / e.modulus
+    heights = weights ** (1 / 6) * (np.sum(weights ** (1 / 3)) / e.sag.value) ** (1 / 4)
+    assert e.h.value == approx(heights, rel=1e-3)
+    assert e.problem.value == approx(e.length * np.sum(heights**2) / e.aspect, rel=1e-6)
+
+
+@fact
 def geometric_median(e):
     x = e.sites.mean(axis=0)
     for _ in range(200):  # Weiszfeld's iteration

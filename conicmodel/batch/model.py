@@ -20,6 +20,7 @@ from conicmodel.errors import DataError, SolverError
 from conicmodel.expressions.data import Value
 from conicmodel.expressions.leaves import Parameter, assuming
 from conicmodel.problem import DualProblem, Problem
+from conicmodel.problem.reformulation import REFORMULATIONS
 from conicmodel.program.solution import SOLVER_ERROR
 from conicmodel.solvers.protocol import Backend, Settings
 
@@ -30,7 +31,15 @@ Answer: TypeAlias = Solution | Exception  # with numbers in place of variables a
 class Model:
     """A problem, how to solve it, and the values of the parameters that a case leaves out."""
 
-    def __init__(self, problem: Problem, backend: Backend, settings: Settings) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        backend: Backend,
+        settings: Settings,
+        kind: str | None = None,
+        own: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.kind, self.own = kind, own or {}  # a reformulation, such as "gp", and its keywords
         self.parameters = problem.parameters()
         if isinstance(problem, DualProblem):  # its form may follow the primal's parameters
             self.parameters = list(dict.fromkeys(self.parameters + problem.primal.parameters()))
@@ -46,7 +55,9 @@ class Model:
 
     def require_convex(self) -> None:
         """Raise the `DCPError` of a model that no values of its parameters can mend."""
-        if not isinstance(self.problem, DualProblem):
+        if self.kind is not None:
+            REFORMULATIONS[self.kind](self.problem.objective, self.problem.constraints)
+        elif not isinstance(self.problem, DualProblem):
             with assuming(dict.fromkeys(self.parameters)), suppress(MissingValueError):
                 self.problem._compiler.recognised()
 
@@ -81,6 +92,9 @@ class Model:
         for number, (value, rounding) in (self.defaults | case).items():
             self.parameters[number]._value, self.parameters[number].rounding = value, rounding
         try:
+            if self.kind is not None:
+                route = self.problem._reformulation(self.kind)
+                return self._numbered(route.answer(self.backend, self.settings, False, **self.own))
             session = self.problem._session(self.backend)
             solution, solved = self.problem._answer(session, self.settings, warm_start=False)
             if not solved.assembly.model.reusable:  # or each answer would keep a model of its own

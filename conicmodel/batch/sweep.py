@@ -15,6 +15,7 @@ from conicmodel.batch.schedule import Schedule
 from conicmodel.compiler.solution import Solution
 from conicmodel.errors import ConicModelError, DataError, SolverError
 from conicmodel.problem import Problem, solve_settings
+from conicmodel.problem.reformulation import take_choice
 from conicmodel.solvers.driver import find_backend
 from conicmodel.solvers.progress import on_terminal
 
@@ -74,8 +75,9 @@ def solve_many(
         raise DataError("The values must be a list of dicts, as in [{gamma: g} for g in grid].")
     if hasattr(values, "columns"):  # iterating over a data frame gives its headings
         raise DataError("The values must be a list of dicts, as from a frame's to_dict('records').")
+    kind, own = take_choice(settings)
     options = solve_settings({**settings, "progress": False})  # the sweep has a bar of its own
-    model = Model(problem, find_backend(solver), options)
+    model = Model(problem, find_backend(solver), options, kind, own)
     model.require_convex()
     shown = on_terminal() and not options.verbose if progress is None else progress
     solutions: list[Solution] = []

@@ -19,6 +19,9 @@ from conicmodel.expressions.traversal import as_written
 
 Written: TypeAlias = Callable[[Expression], Expression]  # from a rewritten node to the user's
 
+# Each says how else a model that is not convex can be solved, or nothing. Higher layers add them.
+ADVISERS: list[Callable[[Objective, Sequence[Constraint]], str]] = []
+
 _BILINEAR_MATRICES = (
     "A matrix inequality cannot hold a product of unknowns. Make the product a variable of its "
     "own, as in Y = K @ P; or write a Schur complement with bmat; or make one factor a Parameter "

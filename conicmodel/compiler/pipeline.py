@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from conicmodel.compiler.assemble import Assembler, Assembly
+from conicmodel.compiler.dcp import ADVISERS
 from conicmodel.compiler.lower import ConicModel, lower
 from conicmodel.compiler.plan import Plan
 from conicmodel.compiler.recognition import Recognised, recognise
@@ -55,6 +56,14 @@ class Compiler:
 
     def recognised(self) -> Recognised:
         """Return the DCP model, or raise a `DCPError`. Few rewrites need parameters' values."""
+        try:
+            return self._recognise()
+        except DCPError as error:
+            advice = (advise(self.objective, self.constraints) for advise in ADVISERS)
+            error.args = ("\n".join([str(error), *filter(None, advice)]),)
+            raise
+
+    def _recognise(self) -> Recognised:
         if self._recognised is None or not self._recognised.reusable:
             self._recognised = recognise(self.objective, self.constraints, self.variables)
         return self._recognised
@@ -62,7 +71,7 @@ class Compiler:
     def accepts(self) -> bool:
         """Return whether the model is recognisably convex, with its parameters as they are now."""
         try:
-            self.recognised()
+            self._recognise()
         except (DCPError, MissingValueError):
             return False
         return True

@@ -12,6 +12,7 @@ from conicmodel.arrays import Floats, Ints, Sparse
 from conicmodel.cones import Cone
 from conicmodel.errors import DataError, UnsupportedError
 from conicmodel.expressions.analysis import AFFINE
+from conicmodel.expressions.classes import ModelClasses
 from conicmodel.expressions.data import dense
 from conicmodel.expressions.expression import Expression, HasLeaves
 from conicmodel.expressions.printing import render
@@ -82,7 +83,7 @@ class DeferredMultipliers:
         raise NotImplementedError
 
 
-class Constraint(HasLeaves, Printable):
+class Constraint(ModelClasses, HasLeaves, Printable):
     """A condition on expressions.
 
     A kind of constraint supplies `pack`, `dual_cone`, `distance` and `text`, and where the defaults
@@ -186,6 +187,9 @@ class Constraint(HasLeaves, Printable):
     def text(self, *args: Text) -> Text:
         """Return the constraint as text, given that of its operands."""
         raise NotImplementedError
+
+    def _as_model(self) -> tuple[Any, Any]:
+        return None, (self,)
 
     def _roots(self) -> tuple[Expression, ...]:
         return self.args

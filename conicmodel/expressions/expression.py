@@ -10,6 +10,7 @@ import numpy as np
 from conicmodel.errors import ShapeError, UnsupportedError
 from conicmodel.expressions import analysis, ufuncs
 from conicmodel.expressions.analysis import AFFINE, CONCAVE, CONSTANT, CONVEX, NONNEG, NONPOS, ZERO
+from conicmodel.expressions.classes import ExpressionClasses
 from conicmodel.expressions.data import Value, is_sparse
 from conicmodel.expressions.node import Node
 from conicmodel.expressions.printing import Text, render
@@ -52,7 +53,7 @@ class HasLeaves:
         return [leaf for leaf in self._leaves() if isinstance(leaf, constant.Constant)]
 
 
-class Expression(Node, HasLeaves, Printable):
+class Expression(Node, ExpressionClasses, HasLeaves, Printable):
     """An array-valued function of variables and parameters.
 
     Expressions are immutable. They combine with each other and with data through ``+``, ``-``,
@@ -213,6 +214,10 @@ class Expression(Node, HasLeaves, Printable):
     def var(self, axis: Axis = None, *, ddof: int = 0, keepdims: bool = False) -> Expression:
         """Return the variance of the entries; see `conicmodel.var`."""
         return METHODS["var"](self, axis=axis, keepdims=keepdims, ddof=ddof)
+
+    def prod(self, axis: Axis = None, keepdims: bool = False) -> Expression:
+        """Return the product of the entries; see `conicmodel.prod`."""
+        return METHODS["prod"](self, axis, keepdims)
 
     def trace(self) -> Expression:
         """Return the sum of the diagonal."""

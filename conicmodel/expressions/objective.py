@@ -8,13 +8,14 @@ from typing import Any, ClassVar
 from conicmodel.arrays import python_number
 from conicmodel.errors import DCPError, ShapeError
 from conicmodel.expressions.analysis import CONCAVE, CONVEX
+from conicmodel.expressions.classes import ModelClasses
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.expression import Expression, HasLeaves
 from conicmodel.expressions.printing import Text, render
 from conicmodel.typesetting import Printable, layout
 
 
-class Objective(HasLeaves, Printable):
+class Objective(ModelClasses, HasLeaves, Printable):
     """A scalar expression and a direction. Objectives can be scaled, and added to their like.
 
     Attributes
@@ -35,6 +36,9 @@ class Objective(HasLeaves, Printable):
             raise ShapeError(
                 f"An objective must be a scalar, but {self.expr} has shape {self.expr.shape}."
             )
+
+    def _as_model(self) -> tuple[Any, Any]:
+        return self, ()
 
     def _roots(self) -> tuple[Expression, ...]:
         return (self.expr,)

@@ -13,9 +13,6 @@ from conicmodel.expressions.constraint import Constraint
 _ADVICE = {
     "Complex numbers are not supported.": "conj real imag hermitian_wrap",
     "Integer and boolean variables are not supported.": "FiniteSet logic",
-    "Log-log convex programs are not supported. Take logarithms, and use log_sum_exp.": (
-        "prod cumprod diff_pos one_minus_pos eye_minus_inv resolvent gmatmul pf_eigenvalue"
-    ),
     "Quasiconvex programs are not supported.": (
         "ceil floor sign length dist_ratio gen_lambda_max condition_number"
     ),

@@ -16,9 +16,10 @@ from conicmodel.duality.bounds import verified_bounds
 from conicmodel.duality.certificate import Certificate, Evidence, certify
 from conicmodel.duality.conflict import Conflict, Relaxation, find_conflict, find_relaxation
 from conicmodel.duality.diagnosis import Diagnosis, diagnose
-from conicmodel.errors import SolverError
+from conicmodel.errors import DataError, SolverError
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.objective import Objective
+from conicmodel.problem.reformulation import REFORMULATIONS, Reformulation, take_choice
 from conicmodel.problem.statement import Statement
 from conicmodel.program import ConicProgram, ConicSolution, SolverStats
 from conicmodel.program.solution import SOLVER_ERROR
@@ -80,7 +81,7 @@ class Problem(Statement):
         super().__init__(objective, constraints)
         self.status: str | None = None
         self.solution: Solution | None = None
-        self._evidence: Evidence | _Solved | None = None
+        self._evidence: Evidence | _Solved | Reformulation | None = None
 
     @property
     def value(self) -> float | None:
@@ -97,6 +98,8 @@ class Problem(Statement):
         """The proof of the last solve's answer; None before one, at a limit or after a failure."""
         if self.solution is None or self._evidence is None:
             return None
+        if isinstance(self._evidence, Reformulation):
+            return self._evidence.certificate()
         if isinstance(solved := self._evidence, _Solved):
             return certify(self._compiler, self.solution, solved.evidence(), solved.assembly)
         return certify(self._compiler, self.solution, solved)
@@ -195,6 +198,8 @@ class Problem(Statement):
         warm_start : bool, optional
             Whether a problem that has parameters may start from its last answer. That changes the
             time, and the answer only within the tolerance or among equally good ones.
+        gp : bool, optional
+            Whether to solve it as a geometric program, in the logarithms of its variables.
         **settings
             ``tol``, ``max_iter``, ``time_limit`` and the others of `Settings`. cvxpy's
             ``ignore_dpp`` and ``canon_backend`` are accepted and change nothing.
@@ -212,10 +217,16 @@ class Problem(Statement):
             If the solver finds nothing that passes the check. The variables are left without
             values, and the error's ``solution`` is the best iterate.
         """
+        kind, own = take_choice(settings) if settings else (None, {})
         session, options = self._session(solver), solve_settings(settings)
+        solved: _Solved | Reformulation
         is_repeat = self.solution is not None
         try:
-            solution, solved = self._answer(session, options, bool(warm_start))
+            if kind is None:
+                solution, solved = self._answer(session, options, bool(warm_start))
+            else:
+                solved = self._reformulation(kind)
+                solution = solved.answer(solver, options, bool(warm_start), **own)
             publish(solution, self._compiler.owed, lazily=is_repeat)
         except BaseException as error:
             self._forget_answer()
@@ -225,6 +236,23 @@ class Problem(Statement):
         self.status, self.solution, self._evidence = solution.status, solution, solved
         vars(self).pop("certificate", None)
         return solution.value
+
+    def reformulated(self, **kind: bool) -> Problem:
+        """Return the convex problem that a solve with ``gp=True`` stands on.
+
+        It shares this problem's parameters and its constraints' labels. Ask it for a dual, a
+        conflict, a diagnosis, a standard form or a file.
+        """
+        keyword, _ = take_choice(kind)
+        if keyword is None or kind:
+            raise DataError(f"reformulated needs one of {', '.join(REFORMULATIONS)} to be True.")
+        return REFORMULATIONS[keyword](self._objective, self._constraints).convex_problem()
+
+    def _reformulation(self, keyword: str) -> Reformulation:
+        kept: dict[str, Reformulation] = vars(self).setdefault("_reformulations", {})
+        if keyword not in kept:
+            kept[keyword] = REFORMULATIONS[keyword](self._objective, self._constraints)
+        return kept[keyword]
 
     def _answer(
         self, session: driver.Session, options: Settings, warm_start: bool

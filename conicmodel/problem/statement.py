@@ -12,6 +12,7 @@ from conicmodel.atoms.classes import is_piecewise_quadratic, is_polyhedral
 from conicmodel.compiler.pipeline import Compiler
 from conicmodel.errors import DataError
 from conicmodel.expressions import Expression
+from conicmodel.expressions.classes import ModelClasses
 from conicmodel.expressions.constant import Constant
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.expression import HasLeaves
@@ -21,7 +22,7 @@ from conicmodel.typesetting import Printable, layout
 from conicmodel.typesetting.text import Text
 
 
-class Statement(HasLeaves, Printable):
+class Statement(ModelClasses, HasLeaves, Printable):
     """An objective and its constraints, with their leaves and their compiler."""
 
     def __init__(self, objective: Objective, constraints: Iterable[Any] | None = None) -> None:
@@ -84,6 +85,9 @@ class Statement(HasLeaves, Printable):
     def _is_polyhedral(self) -> bool:
         domains = (c for x in self.variables() for c in x.own_domain())
         return self.is_dcp() and all(map(is_polyhedral, (*self._constraints, *domains)))
+
+    def _as_model(self) -> tuple[Any, Any]:
+        return self._objective, self._constraints
 
     def _roots(self) -> tuple[Expression, ...]:
         return self._objective.expr, *(arg for c in self._constraints for arg in c.args)

@@ -59,6 +59,7 @@ SECTIONS = {
     "Power": "Power cone",
     "Exponential": "Exponential cone",
 }
+NONCONVEX = {"geometric": "Geometric programs"}
 SLOPES = {1: "increasing", -1: "decreasing", 0: "none"}
 
 
@@ -162,8 +163,12 @@ def page():
             uses[function].setdefault(facts_of(row, atom), example)
 
     affine, transforms, sections = [], [], {title: [] for title in SECTIONS.values()}
+    nonconvex = {package: [] for package in NONCONVEX}
     for name, function in functions.items():
         call, meaning, kinds = call_of(name, function), meaning_of(function), uses[function]
+        if (package := function.__module__.split(".")[1]) in nonconvex:
+            nonconvex[package].append([call, meaning])
+            continue
         if not kinds and not function.__module__.startswith("conicmodel.expressions."):
             raise LookupError(f"{name} needs a row in tests/atoms/tables/.")
         if all(facts.curvature == "affine" for facts in kinds):
@@ -186,6 +191,11 @@ def page():
             table("Affine", columns[:2], affine) + AFFINE_NOTE,
             *tables,
             table("Functions of models", columns[:2], transforms) + TRANSFORMS_NOTE,
+            *(
+                table(title, columns[:2], nonconvex[package])
+                + f"\nSee [{title}]({package}.md) for their rules.\n"
+                for package, title in NONCONVEX.items()
+            ),
         ]
     )
 

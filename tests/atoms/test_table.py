@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import conicmodel as cm
 from conicmodel.atoms.atom import ATOMS
 from conicmodel.expressions.traversal import walk
+from conicmodel.geometric.forms import LogForms
 from tests.support.atom_table import Row, all_rows, with_sign
 
 ROWS = all_rows()
@@ -17,7 +18,12 @@ each_row = pytest.mark.parametrize("row", ROWS.values(), ids=ROWS)
 
 
 def test_the_table_covers_every_atom():
-    built = {type(node) for node in walk([row.function(*row.variables()) for row in ROWS.values()])}
+    roots = [row.function(*row.variables()) for row in ROWS.values()]
+    roots += [row.function(*row.variables()) for row in all_rows("QUASICONVEX_ROWS").values()]
+    for row in all_rows("GEOMETRIC_ROWS").values():
+        atom = row.function(*(cm.Variable(x.shape, pos=True) for x in row.variables()))
+        roots += [atom, LogForms([atom])(atom)]
+    built = {type(node) for node in walk(roots)}
     ours = {name: kind for name, kind in ATOMS.items() if kind.__module__.startswith("conicmodel.")}
     assert [name for name, kind in ours.items() if kind not in built] == []
 

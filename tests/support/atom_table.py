@@ -92,12 +92,15 @@ class Row:
         return 0
 
 
-def all_rows():
-    """Return the rows of all the families, by names such as ``powers-3``."""
+def all_rows(kind="ROWS"):
+    """Return the rows of all the families, by names such as ``powers-3``.
+
+    Atoms that are not convex are in ``GEOMETRIC_ROWS`` and ``QUASICONVEX_ROWS``.
+    """
     return {
         f"{path.stem}-{number}": row
         for path in sorted(TABLES.glob("*.py"))
         for number, row in enumerate(
-            importlib.import_module(f"tests.atoms.tables.{path.stem}").ROWS
+            getattr(importlib.import_module(f"tests.atoms.tables.{path.stem}"), kind, ())
         )
     }
