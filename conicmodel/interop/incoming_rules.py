@@ -40,6 +40,7 @@ from conicmodel.expressions.data import dense
 from conicmodel.expressions.nonsymmetric import ExpCone, PowCone3D
 from conicmodel.expressions.second_order import SOC
 from conicmodel.expressions.shapes import axes_of, broadcast
+from conicmodel.geometric import atoms as geometric
 
 Rule: TypeAlias = Callable[..., Expression]
 
@@ -181,6 +182,11 @@ ATOMS: dict[str, Rule] = {
     "log_det": lambda node, X: definite.log_det(_symmetric_part(X)),
     "tr_inv": lambda node, X: definite.tr_inv(_symmetric_part(X)),
     "MatrixFrac": _plain(definite.matrix_frac),
+    "Prod": _along(geometric.prod),
+    "cumprod": _plain(geometric.cumprod, "axis"),
+    "one_minus_pos": _plain(geometric.one_minus_pos),
+    "eye_minus_inv": _plain(geometric.eye_minus_inv),
+    "pf_eigenvalue": _plain(geometric.pf_eigenvalue),
 }
 
 CONSTRAINTS: dict[str, Callable[..., Constraint]] = {

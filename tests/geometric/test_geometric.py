@@ -128,3 +128,12 @@ def test_errors_name_the_fault_and_the_way_out():
     p = cm.Parameter(name="p", pos=True, value=0.5)
     with pytest.raises(cm.DataError, match=r"log\(p\) must be positive"):
         cm.Problem(cm.Minimize(x), [x >= cm.log(p)]).solve(gp=True)
+
+
+def test_the_bridge_carries_a_geometric_program_both_ways():
+    cp = pytest.importorskip("cvxpy")
+    X = cp.Variable((2, 2), pos=True)
+    limits = [cp.prod(X) >= 1e-4, cp.one_minus_pos(X[0, 0]) >= 0.5, X[0, 1] == X[1, 0]]
+    ours = cm.from_cvxpy(cp.Problem(cp.Minimize(cp.pf_eigenvalue(X)), limits))
+    assert ours.solve(gp=True) == approx(0.2, rel=1e-6)
+    assert cm.to_cvxpy(ours.reformulated(gp=True)).solve("CLARABEL") == approx(np.log(0.2))

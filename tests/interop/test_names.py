@@ -48,5 +48,5 @@ def test_solvers_and_errors():
 def test_missing_names_give_advice():
     with pytest.raises(cm.UnsupportedError, match=r"cvxpy's MOSEK.*to_cvxpy"):
         _ = cm.MOSEK
-    assert not hasattr(cm, "prod")
+    assert not hasattr(cm, "MOSEK")
     assert not hasattr(cm, "nonesuch")
