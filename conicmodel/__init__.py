@@ -46,6 +46,7 @@ from conicmodel.errors import (
     DGPError,
     FormatError,
     MissingExtraError,
+    PortingWarning,
     ShapeError,
     SolverError,
     UnsupportedError,
@@ -84,6 +85,7 @@ from conicmodel.expressions.matrices import (
 )
 from conicmodel.expressions.nonsymmetric import ExpCone, PowCone3D
 from conicmodel.expressions.objective import Maximize, Minimize
+from conicmodel.expressions.porting import warn_on_differences
 from conicmodel.expressions.products import convolve, kron, matmul, outer, scalar_product, vdot
 from conicmodel.expressions.second_order import SOC
 from conicmodel.formats import read
@@ -101,9 +103,9 @@ from conicmodel.gradients import linearize
 from conicmodel.interop.cross_check import cross_check
 from conicmodel.interop.export import to_cvxpy
 from conicmodel.interop.incoming import from_cvxpy
-from conicmodel.interop.names import PSD, NonNeg, Zero, installed_solvers
+from conicmodel.interop.names import PSD, NonNeg, NonPos, Zero, installed_solvers
 from conicmodel.interop.names import missing as _missing
-from conicmodel.interop.solver import cvxpy_solver
+from conicmodel.interop.solver import cvxpy_solver, register_cvxpy_solver
 from conicmodel.problem import Problem
 from conicmodel.program import ConicProgram, ConicSolution
 from conicmodel.program.solution import (
@@ -121,6 +123,9 @@ from conicmodel.transforms.partial_optimize import partial_optimize
 from conicmodel.transforms.perspective import perspective
 from conicmodel.transforms.spectral import spectral
 from conicmodel.transforms.user_atoms import define_atom
+
+# isort: split
+from conicmodel import constraints  # last, since the compiled cones need `program` loaded first
 
 __version__ = "0.1.0"
 
@@ -168,9 +173,11 @@ __all__ = [
     "Minimize",
     "MissingExtraError",
     "NonNeg",
+    "NonPos",
     "NonnegativeCone",
     "PSDCone",
     "Parameter",
+    "PortingWarning",
     "PowCone3D",
     "PowerCone",
     "Problem",
@@ -188,6 +195,7 @@ __all__ = [
     "bmat",
     "broadcast_to",
     "concatenate",
+    "constraints",
     "convolve",
     "cross_check",
     "cummax",
@@ -261,6 +269,7 @@ __all__ = [
     "quad_form",
     "quad_over_lin",
     "read",
+    "register_cvxpy_solver",
     "rel_entr",
     "reshape",
     "resolvent",
@@ -294,6 +303,7 @@ __all__ = [
     "vec_to_upper_tri",
     "von_neumann_entr",
     "vstack",
+    "warn_on_differences",
     "xexp",
 ]
 

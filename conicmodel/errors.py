@@ -53,6 +53,10 @@ class SolverError(ConicModelError):
         self.solution = solution
 
 
+class PortingWarning(UserWarning):
+    """The text means something else in cvxpy. The message gives a spelling for each meaning."""
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install the extra that provides it."""
     try:

@@ -16,7 +16,7 @@ from conicmodel.atoms.matrices import SymmetricAtom, bordered, symmetric_variabl
 from conicmodel.atoms.means import geo_mean
 from conicmodel.atoms.quadratic import Quadratic, Squares
 from conicmodel.errors import DataError, ShapeError
-from conicmodel.expressions import Expression
+from conicmodel.expressions import Expression, porting
 from conicmodel.expressions.affine import diag, hstack, trace
 from conicmodel.expressions.analysis import CONCAVE, NONNEG, UNKNOWN
 from conicmodel.expressions.constant import Constant, as_expression
@@ -262,7 +262,7 @@ def matrix_frac(X: Any, P: Any) -> Expression:
 
 def tr_inv(X: Any) -> Expression:
     """Return the trace of the inverse of a matrix, which this keeps positive definite."""
-    return TraceInverse(X)
+    return _watched(TraceInverse(X))
 
 
 def root_det(X: Any) -> Expression:
@@ -280,4 +280,10 @@ def root_det(X: Any) -> Expression:
 
 def log_det(A: Any) -> Expression:
     """Return ``log(det(A))`` for a matrix, which this keeps symmetric and positive definite."""
-    return LogDet(A)
+    return _watched(LogDet(A))
+
+
+def _watched(atom: DefiniteAtom) -> Expression:
+    if porting.watching:
+        porting.check_symmetry(atom.symbol, atom.matrix)
+    return atom

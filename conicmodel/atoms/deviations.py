@@ -14,7 +14,7 @@ from conicmodel.atoms.piecewise import Abs, Norm1
 from conicmodel.atoms.quadratic import Square, SumSquares
 from conicmodel.atoms.towers import read_fraction
 from conicmodel.errors import DataError, ShapeError
-from conicmodel.expressions import Expression
+from conicmodel.expressions import Expression, porting
 from conicmodel.expressions.affine import reshape, stack
 from conicmodel.expressions.analysis import AFFINE, DATA, NONNEG
 from conicmodel.expressions.constant import as_expression
@@ -197,6 +197,8 @@ def tv(value: Any, *args: Any) -> Expression:
         shapes = ", ".join(str(channel.shape) for channel in channels)
         raise ShapeError(f"tv needs arrays of one shape, and not scalars, but got {shapes}.")
     if 1 in shape:
+        if porting.watching and len(shape) > 1:
+            porting.differs("tv takes one row or column as a vector here, and cvxpy as an image.")
         shape = tuple(size for size in shape if size != 1) or (1,)
         channels = [reshape(channel, shape, "C") for channel in channels]
     here = (slice(-1),) * len(shape)

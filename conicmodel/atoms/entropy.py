@@ -11,7 +11,7 @@ from scipy import special
 from conicmodel.atoms.atom import Atom, Form
 from conicmodel.atoms.definite import DefiniteAtom
 from conicmodel.atoms.spectral import Spectral
-from conicmodel.expressions import Expression
+from conicmodel.expressions import Expression, porting
 from conicmodel.expressions.analysis import CONCAVE, DECREASING, NONMONOTONE, NONNEG, UNKNOWN
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import Value
@@ -167,4 +167,6 @@ def von_neumann_entr(X: Any, quad_approx: tuple[int, ...] = ()) -> Expression:
     The form is exact, and takes about 2n PSD blocks for a matrix of order n. `quad_approx` is
     accepted for cvxpy's sake, and has no effect.
     """
+    if porting.watching and quad_approx:
+        porting.differs("This entropy is exact here, and cvxpy approximates it. Drop quad_approx.")
     return VonNeumannEntr(X)

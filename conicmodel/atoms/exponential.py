@@ -194,9 +194,9 @@ class XExp(Atom):
     reads_values = False
 
     def result_sign(self) -> int:
-        """Return `NONNEG`, or the sign of a constant."""
+        """Return `NONNEG`, or the sign of a constant or of what is nonpositive."""
         (x,) = self.args
-        return x.flags & ZERO if x.is_constant() else NONNEG
+        return x.flags & ZERO if x.is_constant() or x.is_nonpos() else NONNEG
 
     def monotonicity(self, index: int) -> int:
         """Return `INCREASING` in what is nonnegative: ``f(x) >= 0`` is no convex domain."""

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from conicmodel.atoms.atom import ConcaveGrowth, Form, Reduction, group_size, spread
 from conicmodel.atoms.towers import below_mean, exact_fraction
 from conicmodel.errors import DataError, ShapeError
-from conicmodel.expressions import Expression
+from conicmodel.expressions import Expression, porting
 from conicmodel.expressions.affine import hstack, reshape
 from conicmodel.expressions.analysis import DECREASING, NONNEG
 from conicmodel.expressions.constraint import Constraint
@@ -106,7 +106,8 @@ def geo_mean(
     x : Expression or array_like
         The entries.
     p : array_like, optional
-        Their weights, in any scale; equal by default. They are not rounded.
+        Their weights, in any scale; equal by default. They are not rounded. An entry of weight
+        zero is left out, and so may have any sign.
     axis : int or tuple of int, optional
         The axes to take means along; all by default.
     keepdims : bool, optional
@@ -114,7 +115,21 @@ def geo_mean(
     max_denom, approx : optional
         Accepted for cvxpy's sake, and without effect.
     """
-    return GeoMean(x, p, axis, keepdims)
+    mean = GeoMean(x, p, axis, keepdims)
+    if porting.watching:
+        porting.check_fractions(*(weight / sum(mean.weights) for weight in mean.weights))
+        if axis is None and len(set(mean.weights)) > 1 and not mean.args[0].is_vector():
+            porting.differs(
+                "The weights go with the entries by rows here, and by columns in cvxpy. "
+                "Write vec(x, order) to say which."
+            )
+    kept = [k for k, weight in enumerate(mean.weights) if weight]
+    if len(kept) == len(mean.weights):
+        return mean
+    weights = [mean.weights[k] for k in kept]
+    x = mean.args[0]
+    entries = x[kept] if x.ndim == 1 and not mean.shape else mean.groups(x)[..., kept]
+    return GeoMean(entries, weights, -1 if mean.shape else None)
 
 
 def inv_prod(

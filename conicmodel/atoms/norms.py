@@ -14,7 +14,7 @@ from conicmodel.atoms.piecewise import Norm1, NormInf
 from conicmodel.atoms.singular_values import NuclearNorm, SigmaMax
 from conicmodel.atoms.towers import below_mean, fraction_text, read_fraction, side_by_side
 from conicmodel.errors import DataError, ShapeError, UnsupportedError
-from conicmodel.expressions import Expression
+from conicmodel.expressions import Expression, porting
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.data import Value
 from conicmodel.expressions.leaves import Variable
@@ -146,6 +146,8 @@ def pnorm(
         raise UnsupportedError("pnorm works entry by entry. For the nuclear norm, use normNuc.")
     if p in _SPECIAL:
         return _SPECIAL[p](x, axis, keepdims)
+    if porting.watching:
+        porting.check_fractions(Fraction(p))
     return (PNorm if p > 1 else ConcavePNorm)(x, Fraction(p), axis, keepdims)
 
 

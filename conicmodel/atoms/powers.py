@@ -13,7 +13,7 @@ from conicmodel.atoms.exponential import exp, log
 from conicmodel.atoms.quadratic import Square
 from conicmodel.atoms.towers import below_mean, fraction_text, read_fraction, side_by_side
 from conicmodel.errors import DataError
-from conicmodel.expressions import Expression
+from conicmodel.expressions import Expression, porting
 from conicmodel.expressions.affine import hstack, reshape
 from conicmodel.expressions.analysis import (
     CONCAVE,
@@ -182,6 +182,8 @@ def power(x: Any, p: Any, max_denom: int | None = None, approx: bool = True) -> 
         if p.shape and p.flags & DATA == DATA:
             return composed(_powers(x, dense(p.value)), "power", x, p)
     p = read_fraction(p, "An exponent")
+    if porting.watching:
+        porting.check_power(x, p)
     if p in (0, 1):
         return x if p else Constant(np.ones(x.shape))
     if p in (2, 0.5):

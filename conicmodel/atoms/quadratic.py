@@ -8,7 +8,7 @@ import numpy as np
 
 from conicmodel.atoms.atom import Atom, EvenGrowth, Form, Reduction
 from conicmodel.errors import DCPError, ShapeError
-from conicmodel.expressions import Expression
+from conicmodel.expressions import Expression, porting
 from conicmodel.expressions.affine import vec
 from conicmodel.expressions.analysis import (
     CONCAVE,
@@ -195,6 +195,8 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     assume_PSD : bool, optional
         Accepted for cvxpy's sake. The matrix is checked either way.
     """
+    if porting.watching and assume_PSD:
+        porting.differs("The matrix is checked here, and trusted by cvxpy. Drop assume_PSD.")
     x, P = as_expression(x), as_expression(P)
     if not P.shape:
         P = P[None, None]

@@ -76,7 +76,7 @@ def solve_many(
     if hasattr(values, "columns"):  # iterating over a data frame gives its headings
         raise DataError("The values must be a list of dicts, as from a frame's to_dict('records').")
     kind, own = take_choice(settings)
-    options = solve_settings({**settings, "progress": False})  # the sweep has a bar of its own
+    options = solve_settings({**settings, "progress": False}, solver)  # it has its own bar
     model = Model(problem, find_backend(solver), options, kind, own)
     model.require_convex()
     shown = on_terminal() and not options.verbose if progress is None else progress

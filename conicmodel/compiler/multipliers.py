@@ -14,6 +14,7 @@ from conicmodel.arrays import Floats, Ints, Sparse, entry_rows
 from conicmodel.compiler.assemble import Assembly, Packed, multipliers_of, weights_of
 from conicmodel.compiler.domains import with_shares_of_domains
 from conicmodel.compiler.lower import ConicModel, Lowered
+from conicmodel.compiler.mirrors import evenly_split
 from conicmodel.expressions import Expression
 from conicmodel.expressions.comparisons import Comparison
 from conicmodel.expressions.constraint import Constraint, DeferredMultipliers
@@ -115,9 +116,9 @@ def _as_written(
             exact[zeros.idle_rows()] = 0.0
             with assuming({p: value for p, value in values.items() if isinstance(p, Parameter)}):
                 found = with_shares_of_domains(model, found, _by_constraint(packed, exact, z))
-    if not model.source.replaced:
-        return found
-    return model.source.multipliers(found, Evaluator(values))
+    if model.source.replaced:
+        found = model.source.multipliers(found, Evaluator(values))
+    return evenly_split(found, values)
 
 
 def _that_exist(assembly: Assembly, y: Floats, z: Floats) -> dict[Constraint, Any]:

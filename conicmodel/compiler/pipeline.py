@@ -121,7 +121,7 @@ class Compiler:
         return work
 
     def _lower(self, source: Recognised, quadratic: bool) -> ConicModel:
-        return lower(source, sorted(self.variables, key=lambda x: x.id), quadratic)
+        return lower(source, sorted(self.variables, key=lambda x: x.serial), quadratic)
 
     def _assembled(self, work: _Work, quadratic: bool) -> Assembly:
         if not work.is_constant:

@@ -58,6 +58,21 @@ class Solution:
     def _multipliers(self) -> dict[Constraint, Any]:
         return self._deferred.resolved()
 
+    @property
+    def opt_val(self) -> float:
+        """The `value`, under cvxpy's name."""
+        return self.value
+
+    @property
+    def primal_vars(self) -> dict[int, Value]:
+        """A copy of each variable's value, by its ``id``."""
+        return {x.id: self[x] for x in self._values if isinstance(x, Variable)}
+
+    @property
+    def dual_vars(self) -> dict[int, Any]:
+        """A copy of each constraint's multiplier, by its ``id``."""
+        return {c.id: self.dual(c) for c in self._multipliers}
+
     def __getitem__(self, expression: Expression) -> Value:
         if not isinstance(expression, Expression):
             raise DataError(f"A solution is indexed by an expression, not by {expression!r}.")

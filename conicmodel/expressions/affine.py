@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.arrays import python_number
-from conicmodel.errors import DataError, ShapeError
+from conicmodel.errors import DataError, PortingWarning, ShapeError
 from conicmodel.expressions.arithmetic import Multiply
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.expression import Expression, require_square
@@ -206,6 +206,7 @@ def reshaped(x: Expression, shape: Any, order: str | None) -> Expression:
         warnings.warn(
             "No order was given, so entries are taken by rows as in NumPy, not by columns as in "
             "cvxpy. Pass order='C' or order='F'.",
+            PortingWarning,
             stacklevel=3,
         )
     return Select(x, entries, Written("reshape", entries.shape, order=order))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from conicmodel.errors import DataError, ShapeError
+from conicmodel.expressions import porting
 from conicmodel.expressions.analysis import AFFINE, INHERITED, NONNEG, NONPOS
 from conicmodel.expressions.data import EPSILON, Value, read_data
 from conicmodel.expressions.expression import Expression
@@ -37,6 +38,8 @@ class Constant(Expression):
         else:
             what = "The data" if name is None else f"Constant {name}"
             self._value, sign, self.rounding = read_data(value, what)
+            if porting.watching:
+                porting.check_list(value, self._value)
             self.shape = shape = self._value.shape
             self.size = shape[0] * shape[1] if len(shape) == 2 else self._value.size
         self.flags = AFFINE | INHERITED | sign

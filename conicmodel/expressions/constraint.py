@@ -15,6 +15,7 @@ from conicmodel.expressions.analysis import AFFINE
 from conicmodel.expressions.classes import ModelClasses
 from conicmodel.expressions.data import dense
 from conicmodel.expressions.expression import Expression, HasLeaves
+from conicmodel.expressions.identity import Numbered, SavedId
 from conicmodel.expressions.printing import render
 from conicmodel.expressions.shapes import Shape
 from conicmodel.expressions.traversal import Evaluator
@@ -83,7 +84,7 @@ class DeferredMultipliers:
         raise NotImplementedError
 
 
-class Constraint(ModelClasses, HasLeaves, Printable):
+class Constraint(Numbered, ModelClasses, HasLeaves, Printable):
     """A condition on expressions.
 
     A kind of constraint supplies `pack`, `dual_cone`, `distance` and `text`, and where the defaults
@@ -131,7 +132,10 @@ class Constraint(ModelClasses, HasLeaves, Printable):
 
     def __getstate__(self) -> object:
         self._dual_value = self.dual_value  # a copy gets the numbers
-        return super().__getstate__()
+        state: Any = super().__getstate__()
+        if "_id" in state[1]:
+            state[1]["_id"] = SavedId(self.id)
+        return state
 
     def with_args(self, *args: Expression) -> Self:
         """Return a new constraint of the same kind, on other operands of the same shapes."""
@@ -211,7 +215,7 @@ class Constraint(ModelClasses, HasLeaves, Printable):
         self.label = label
         return self
 
-    def is_dcp(self) -> bool:
+    def is_dcp(self, dpp: bool = False) -> bool:
         """Return whether the operands have the curvature that makes the constraint convex."""
         for arg, need in zip(self.args, self.needs, strict=False):
             if arg.flags & need != need:

@@ -34,6 +34,17 @@ def is_symmetric(X: Expression) -> bool:
     return all(map(holds, filter(is_term, terms)))
 
 
+def is_skew_symmetric(X: Expression) -> bool:
+    """Return whether a square matrix is zero, or real data that is skew up to rounding."""
+    if X.ndim != 2 or X.shape[0] != X.shape[1]:
+        return False
+    if X.flags & DATA != DATA or not X.size:
+        return X.is_zero()
+    matrix = X.value
+    allowed = psd_data.asymmetry_allowed(rounding_of(X)) * abs(matrix).max()
+    return matrix.dtype.kind != "c" and bool(abs(matrix + matrix.T).max() <= allowed)
+
+
 def is_semidefinite(X: Expression, sign: int) -> bool:
     """Return whether an expression is known to be symmetric, with eigenvalues of a sign."""
     if X.size == 1 and X.flags & sign:

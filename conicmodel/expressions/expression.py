@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from conicmodel.errors import ShapeError, UnsupportedError
-from conicmodel.expressions import analysis, ufuncs
+from conicmodel.errors import DataError, ShapeError, UnsupportedError
+from conicmodel.expressions import analysis, porting, ufuncs
 from conicmodel.expressions.analysis import AFFINE, CONCAVE, CONSTANT, CONVEX, NONNEG, NONPOS, ZERO
 from conicmodel.expressions.classes import ExpressionClasses
 from conicmodel.expressions.data import Value, is_sparse
@@ -33,6 +33,16 @@ class HasLeaves:
 
     def _roots(self) -> tuple[Expression, ...]:
         raise NotImplementedError
+
+    def is_dcp(self, dpp: bool = False) -> bool:
+        """Return whether the DCP rules hold. `dpp` changes nothing."""
+        raise NotImplementedError
+
+    def is_dpp(self, context: str = "dcp") -> bool:
+        """Return `is_dcp`, or ``is_dgp`` for ``"dgp"``: parameters may enter in any way."""
+        if context.lower() not in ("dcp", "dgp"):
+            raise DataError(f"The context of is_dpp is 'dcp' or 'dgp', not {context!r}.")
+        return getattr(self, f"is_{context.lower()}")()
 
     def _leaves(self) -> list[Expression]:
         found = [node for node in walk(self._roots()) if not node.args]
@@ -80,6 +90,8 @@ class Expression(Node, ExpressionClasses, HasLeaves, Printable):
     def value(self) -> Value:
         """The value at the current values of the leaves, or None if one of them has none."""
         value = Evaluator()(self)
+        if self.args and isinstance(value, np.ndarray) and not value.flags.writeable:
+            value = value.copy()
         return value if value is None or is_sparse(value) else value[()]
 
     @property
@@ -126,7 +138,7 @@ class Expression(Node, ExpressionClasses, HasLeaves, Printable):
         """Return whether the expression is known to be concave."""
         return bool(self.flags & CONCAVE)
 
-    def is_dcp(self) -> bool:
+    def is_dcp(self, dpp: bool = False) -> bool:
         """Return whether the expression is known to be convex or concave."""
         return bool(self.flags & AFFINE)
 
@@ -153,6 +165,10 @@ class Expression(Node, ExpressionClasses, HasLeaves, Printable):
     def is_symmetric(self) -> bool:
         """Return whether the expression is known to be a symmetric matrix, or a scalar."""
         return definiteness.is_symmetric(self)
+
+    def is_skew_symmetric(self) -> bool:
+        """Return whether the expression is known to be a real skew-symmetric matrix."""
+        return definiteness.is_skew_symmetric(self)
 
     def is_psd(self) -> bool:
         """Return whether the expression is known to be symmetric and positive semidefinite."""
@@ -297,10 +313,16 @@ class Expression(Node, ExpressionClasses, HasLeaves, Printable):
     def __mul__(self, other: Any) -> Expression:
         if ufuncs.opts_out(other):
             return NotImplemented
-        return arithmetic.Multiply(self, constant.as_expression(other))
+        other = constant.as_expression(other)
+        if self.shape and other.shape:
+            porting.check_product(self, other)
+        return arithmetic.Multiply(self, other)
 
     def __rmul__(self, other: Any) -> Expression:
-        return arithmetic.Multiply(constant.as_expression(other), self)
+        other = constant.as_expression(other)
+        if self.shape and other.shape:
+            porting.check_product(other, self)
+        return arithmetic.Multiply(other, self)
 
     def __truediv__(self, other: Any) -> Expression:
         return arithmetic.Divide(self, constant.as_expression(other))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,14 +13,18 @@ import numpy as np
 
 from conicmodel.arrays import Floats, Ints, largest, python_number
 from conicmodel.errors import DataError, ShapeError, UnsupportedError
+from conicmodel.expressions import porting
 from conicmodel.expressions.analysis import AFFINE, CONSTANT, DATA, FIXED, NONNEG, NONPOS, PLAIN
+from conicmodel.expressions.attributes import NO_ATTRIBUTES, Attributes, mended
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import EPSILON, Value, dense, is_sparse, read_data
 from conicmodel.expressions.expression import Expression
+from conicmodel.expressions.identity import SavedId, next_id
 from conicmodel.expressions.pandas_matmul import share_matmul_with_pandas
 from conicmodel.expressions.psd_data import is_psd, is_symmetric
 from conicmodel.expressions.shapes import as_shape, broadcast, counting, position
+from conicmodel.expressions.traversal import Evaluator
 from conicmodel.typesetting import layout
 from conicmodel.typesetting.text import Text, named
 
@@ -46,7 +49,6 @@ _ATTRIBUTE_TESTS: dict[str, Callable[[Value, float], Any]] = {
 }
 _SOLVED = 1e-6  # a variable's value may miss its attributes by this much, as a solver's would
 
-_ids = itertools.count(1)
 _assumed: ContextVar[Mapping[Parameter, Value] | None] = ContextVar("assumed", default=None)
 _reading: ContextVar[Readings | None] = ContextVar("reading", default=None)
 
@@ -56,13 +58,13 @@ class Leaf(Expression):
 
     Attributes
     ----------
-    id : int
-        A serial number, which makes the default name.
+    serial : int
+        Its place in the order of creation, which makes the default name. A copy keeps it.
     attributes : frozenset of str
-        The names of the attributes that are set.
+        The names of the attributes that are set. ``attributes["nonneg"]`` asks about one.
     """
 
-    __slots__ = ("_name", "_value", "attributes", "id")
+    __slots__ = ("_name", "_value", "attributes", "serial")
     _prefix = ""
 
     def __init__(self, shape: Any, name: str | None, flags: int, given: dict[str, Any]) -> None:
@@ -70,11 +72,12 @@ class Leaf(Expression):
             raise DataError(
                 f"A name is a string, not {name!r}. A matrix's shape is one tuple, such as (2, 3)."
             )
-        self.args, self.depth, self.id, self._name = (), 0, next(_ids), name
+        self.args, self.depth, self._name = (), 0, name
+        self.serial = self._id = next_id()
         self.shape = () if type(shape) is tuple and not shape else as_shape(shape)
         self.size = math.prod(self.shape)
         self._value: Value = None
-        self.attributes = self._accepted(given) if given else frozenset()
+        self.attributes = Attributes(self._accepted(given)) if given else NO_ATTRIBUTES
         for attribute in self.attributes:
             flags |= _SIGNS.get(attribute, 0)
         self.flags = flags
@@ -92,7 +95,7 @@ class Leaf(Expression):
                 known = ", ".join(_ATTRIBUTE_TESTS)
                 raise DataError(
                     f"Unknown attribute {key!r}; the attributes are {known}, "
-                    "and for a variable bounds=[lower, upper]."
+                    "and bounds=[lower, upper]."
                 )
             elif not is_flag:
                 raise DataError(
@@ -112,9 +115,12 @@ class Leaf(Expression):
 
     @property
     def value(self) -> Value:
-        """The current value, or None. What is assigned is checked and copied."""
-        value = self.numeric()
-        return value if value is None or is_sparse(value) else value[()]
+        """The current value, or None. What is assigned is checked and copied.
+
+        An array may be changed in place. A parameter checks that change when it is next used.
+        """
+        value = self._shown()
+        return value if value is None or value.shape else value[()]
 
     @value.setter
     def value(self, given: Any) -> None:
@@ -123,13 +129,37 @@ class Leaf(Expression):
         else:
             self._assign(given)
 
+    def _shown(self) -> Value:
+        return self.numeric()
+
     def _read(self, given: Any) -> tuple[Value, int, float]:
         value, sign, rounding = read_data(given, self._value_title)
+        if porting.watching:
+            porting.check_list(given, value)
         if value.shape != self.shape:
             raise ShapeError(
                 f"{self._title()} has shape {self.shape}, but its value has shape {value.shape}."
             )
         return value, sign, rounding
+
+    def _read_bounds(self, bounds: Any) -> tuple[Expression | None, Expression | None]:
+        if isinstance(bounds, np.ndarray) and bounds.ndim:
+            bounds = list(bounds)
+        if not isinstance(bounds, list | tuple) or len(bounds) != 2:
+            raise DataError(f"The bounds of {self} must be a pair (lower, upper).")
+        lower, upper = (None if side is None else as_expression(side) for side in bounds)
+        for side in (lower, upper):
+            if side is not None and not side.is_constant():
+                raise DataError(f"The bound {side} of {self} holds a variable: use a constraint.")
+            if side is not None and broadcast(self.shape, side.shape) != self.shape:
+                raise ShapeError(f"{self} has shape {self.shape}, but a bound has {side.shape}.")
+        self.attributes = self.attributes.with_bounds((lower, upper))
+        if lower is not None and upper is not None and lower.flags & upper.flags & DATA == DATA:
+            crossed = dense(lower.value) > dense(upper.value)
+            if crossed.any():
+                place = position(int(crossed.argmax()), crossed.shape)
+                raise DataError(f"The lower bound of {self}{place} is above its upper bound.")
+        return lower, upper
 
     def _value_title(self) -> str:
         return f"The value of {self}"
@@ -148,7 +178,20 @@ class Leaf(Expression):
 
     def text(self, *args: Text) -> Text:
         """Return the name."""
-        return named(f"{self._prefix}{self.id}" if self._name is None else self._name)
+        return named(f"{self._prefix}{self.serial}" if self._name is None else self._name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self.numeric()  # which takes in any change in place
+        reduced = super().__reduce__()
+        fields = reduced[2][1]
+        fields["_id"] = SavedId(self.id)
+        fields.pop("_lent", None)
+        return reduced
+
+    def __setstate__(self, state: tuple[object, dict[str, Any]]) -> None:
+        super().__setstate__(state)
+        if "id" in state[1]:  # a pickle of the first release
+            self.serial, self.attributes = self.id, Attributes(self.attributes)
 
     def __repr__(self) -> str:
         attributes = "".join(f", {attribute}=True" for attribute in sorted(self.attributes))
@@ -166,23 +209,66 @@ class Parameter(Leaf):
         What to print.
     value : array_like, optional
         The first value. A sparse one stays sparse.
+    bounds : pair, optional
+        Fixed lower and upper bounds, or None for either, that every value is checked against.
     **attributes : bool
         ``nonneg``, ``nonpos``, ``pos``, ``neg``, ``symmetric``, ``PSD``, ``NSD`` or ``diag``.
         Convexity is judged by these alone, and every value is checked against them.
     """
 
-    __slots__ = ("rounding",)
+    __slots__ = ("_lent", "bounds", "rounding")
     _prefix = "param"
 
     def __init__(
-        self, shape: Any = (), name: str | None = None, value: Any = None, **attributes: Any
+        self,
+        shape: Any = (),
+        name: str | None = None,
+        value: Any = None,
+        *,
+        bounds: Any = None,
+        **attributes: Any,
     ) -> None:
         super().__init__(shape, name, AFFINE | CONSTANT | PLAIN, attributes)
         self.rounding = EPSILON
+        self._lent: tuple[Value, Value] | None = None  # a value, and the user's copy of it
+        self.bounds = None if bounds is None else self._read_bounds(bounds)
+        for side, sign in zip(self.bounds or (), (NONNEG, NONPOS), strict=False):
+            if side is not None and side.flags & DATA != DATA:
+                raise DataError(f"The bound {side} of the parameter {self} must be fixed numbers.")
+            self.flags |= 0 if side is None else side.flags & sign
         self.value = value
 
     def _assign(self, given: Any) -> None:
+        if given is self._shown_copy():
+            self._lent = None  # so that a refused ``value += step`` leaves the old value
         self._value, self.rounding = self._checked(given)
+
+    def _shown(self) -> Value:
+        """Return a copy for the user to change. What was compiled or solved keeps the original."""
+        if not self.shape or _assumed.get() is not None or _reading.get() is not None:
+            return self.numeric()
+        if self._value is not None and self._shown_copy() is None:
+            self._lent = self._value, self._value.copy()
+        return self._shown_copy()
+
+    def _shown_copy(self) -> Value:
+        lent = self._lent
+        return lent[1] if lent is not None and lent[0] is self._value else None
+
+    def _take_changes(self) -> None:
+        """Make the user's copy the value, if it has been changed in place."""
+        copy = self._shown_copy()
+        if copy is None:
+            self._lent = None
+        elif copy.shape != self.shape or (copy != self._value).sum():
+            value = self._checked(copy)[0]
+            if not is_sparse(copy):
+                copy[...] = value  # which may have been mended
+            self._value, self._lent = value, (value, copy)
+
+    def __setstate__(self, state: tuple[object, dict[str, Any]]) -> None:
+        self._lent = self.bounds = None
+        super().__setstate__(state)
 
     def _checked(self, given: Any) -> tuple[Value, float]:
         """Return the value and the rounding that the parameter would take from some data."""
@@ -190,12 +276,22 @@ class Parameter(Leaf):
             return None, self.rounding
         value, sign, rounding = self._read(given)
         if self.attributes:
-            self._check(value, rounding, self.attributes - _SHOWN_BY_SIGN[sign])
+            try:
+                self._check(value, rounding, self.attributes - _SHOWN_BY_SIGN[sign])
+            except DataError:
+                value = mended(value, self.attributes)
+                self._check(value, rounding, self.attributes)
+        for side, breaks in zip(self.bounds or (), (np.less, np.greater), strict=False):
+            if side is not None and (broken := breaks(dense(value), dense(side.value))).any():
+                place = position(int(broken.argmax()), self.shape)
+                raise DataError(f"The value of {self}{place} is outside its bounds.")
         return value, rounding
 
     def numeric(self, *values: Value) -> Value:
         """Return the current value, or the one that this thread is `assuming`."""
         assumed = _assumed.get()
+        if self._lent is not None and (assumed is None or self not in assumed):
+            self._take_changes()
         value = self._value if assumed is None else assumed.get(self, self._value)
         if (readings := _reading.get()) is not None:
             readings.setdefault(self, value)
@@ -279,28 +375,12 @@ class Variable(Leaf):
         self.bounds = None if bounds is None else self._read_bounds(bounds)
         self._domain: tuple[Constraint, ...] = ()
         self.entry_names: tuple[str, ...] | None = None
+        if porting.watching and "diag" in self.attributes:
+            porting.differs("A diagonal variable's value is an array here, and sparse in cvxpy.")
         if attributes or self.bounds:
             self._restrict()
         if value is not None:
             self.value = value
-
-    def _read_bounds(self, bounds: Any) -> tuple[Expression | None, Expression | None]:
-        if isinstance(bounds, np.ndarray) and bounds.ndim:
-            bounds = list(bounds)
-        if not isinstance(bounds, list | tuple) or len(bounds) != 2:
-            raise DataError(f"The bounds of {self} must be a pair (lower, upper).")
-        lower, upper = (None if side is None else as_expression(side) for side in bounds)
-        for side in (lower, upper):
-            if side is not None and not side.is_constant():
-                raise DataError(f"The bound {side} of {self} holds a variable: use a constraint.")
-            if side is not None and broadcast(self.shape, side.shape) != self.shape:
-                raise ShapeError(f"{self} has shape {self.shape}, but a bound has {side.shape}.")
-        if lower is not None and upper is not None and lower.flags & upper.flags & DATA == DATA:
-            crossed = dense(lower.value) > dense(upper.value)
-            if crossed.any():
-                place = position(int(crossed.argmax()), crossed.shape)
-                raise DataError(f"The lower bound of {self}{place} is above its upper bound.")
-        return lower, upper
 
     def _restrict(self) -> None:
         """Turn the attributes and bounds into constraints, and into what the analysis knows."""
@@ -348,11 +428,11 @@ class Variable(Leaf):
         if self.flags & PLAIN:
             return value
         lower, upper = self.bounds or (None, None)
-        if lower is not None and (bound := lower.value) is not None:
+        if lower is not None and (bound := Evaluator()(lower)) is not None:
             value = np.maximum(value, dense(bound))
         if self.flags & NONNEG:
             value = np.maximum(value, 0.0)
-        if upper is not None and (bound := upper.value) is not None:
+        if upper is not None and (bound := Evaluator()(upper)) is not None:
             value = np.minimum(value, dense(bound))
         if self.flags & NONPOS:
             value = np.minimum(value, 0.0)

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from conicmodel.arrays import Ints
 from conicmodel.errors import ShapeError
+from conicmodel.expressions import porting
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.expression import Expression, require_square
 from conicmodel.expressions.shapes import as_shape, counting, grid, one_axis
@@ -105,4 +106,6 @@ def psd_wrap(arg: Any) -> Expression:
     """
     arg = as_expression(arg)
     require_square(arg, "psd_wrap")
+    if porting.watching:
+        porting.differs("The matrix is checked here, and trusted by cvxpy. Drop psd_wrap.")
     return arg

@@ -17,6 +17,7 @@ from conicmodel.expressions.analysis import (
     through,
 )
 from conicmodel.expressions.data import Value
+from conicmodel.expressions.identity import Numbered
 from conicmodel.expressions.printing import Text
 from conicmodel.expressions.shapes import Shape
 
@@ -27,7 +28,7 @@ Values: TypeAlias = "Callable[[Expression], Value]"
 Block: TypeAlias = "tuple[Expression, Ints, Ints, Floats | float]"
 
 
-class Node:
+class Node(Numbered):
     """The side of an expression that passes see. The defaults suit a linear, increasing node.
 
     Attributes

@@ -54,7 +54,7 @@ class Objective(ModelClasses, HasLeaves, Printable):
         value = self.expr.value
         return None if value is None else float(value.sum())
 
-    def is_dcp(self) -> bool:
+    def is_dcp(self, dpp: bool = False) -> bool:
         """Return whether it minimises a convex expression or maximises a concave one."""
         return bool(self.expr.flags & self.need)
 

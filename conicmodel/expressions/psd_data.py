@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 
 from conicmodel.arrays import Sparse, largest
 from conicmodel.expressions.data import EPSILON, Value, dense, is_sparse
+from conicmodel.expressions.saved_data import saving_shift
 from conicmodel.expressions.traversal import walk
 
 if TYPE_CHECKING:
@@ -39,11 +40,31 @@ def is_psd(matrix: Value, rounding: float) -> bool:
     if not np.isfinite(_magnitude(matrix)):
         return False
     if _is_large_and_sparse(matrix):
-        return _shifted_factor(matrix, rounding) is not None
+        return _shifted_factor(matrix, rounding) is not None or was_psd_before_saving(matrix)
     if _is_definite(matrix):
         return True
     values: Value = np.linalg.eigvalsh(dense(matrix))
-    return bool(values.min(initial=0.0) >= -_noise(len(values), rounding) * largest(values))
+    if values.min(initial=0.0) >= -_noise(len(values), rounding) * largest(values):
+        return True
+    return was_psd_before_saving(matrix)
+
+
+def was_psd_before_saving(matrix: Value) -> bool:
+    """Return whether float32, or rounding to six digits or more, explains negative eigenvalues."""
+    if (restored := _restored(matrix)) is None:
+        return False
+    if _is_large_and_sparse(matrix):
+        return _shifted_factor(restored, EPSILON) is not None
+    used = dense(matrix).any(axis=1)
+    return _is_definite(dense(restored)[np.ix_(used, used)])
+
+
+def _restored(matrix: Value) -> Value:
+    """Return a matrix with its `saving_shift` added, or None if it has none."""
+    shift = saving_shift(matrix)
+    if shift is None:
+        return None
+    return matrix + sp.diags_array(shift * (abs(matrix).sum(axis=1) > 0), format="csr")
 
 
 def psd_factor(matrix: Value, rounding: float) -> Value:
@@ -53,7 +74,8 @@ def psd_factor(matrix: Value, rounding: float) -> Value:
         return sp.diags_array(np.sqrt(np.maximum(diagonal, 0.0)), format="csr")[diagonal > 0]
     if _is_large_and_sparse(matrix):
         factor = _shifted_factor(matrix, EPSILON)
-        return _shifted_factor(matrix, rounding) if factor is None else factor
+        factor = _shifted_factor(matrix, rounding) if factor is None else factor
+        return _shifted_factor(_restored(matrix), EPSILON) if factor is None else factor
     # Scaling to a unit diagonal keeps small variances beside large ones, unless they are noise.
     matrix, scale = dense(matrix), np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
     values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])

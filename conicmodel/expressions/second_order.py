@@ -11,6 +11,7 @@ from conicmodel.arrays import Floats, Ints
 from conicmodel.cones import Cone, LorentzCone
 from conicmodel.cones.rotated import RotatedCone
 from conicmodel.errors import ShapeError
+from conicmodel.expressions import porting
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.constraint import Constraint, Packing, Rows
 from conicmodel.expressions.expression import Expression
@@ -103,6 +104,11 @@ class SOC(_Cones):
 
     def __init__(self, t: Any, X: Any, axis: Axis = 0) -> None:
         super().__init__((t, X), axis)
+        if porting.watching and (self.args[0].ndim != 1 or self.args[1].ndim != 2):
+            porting.differs(
+                "The multipliers of SOC have the shapes of t and X here, and are a vector and a "
+                "matrix in cvxpy."
+            )
 
     @classmethod
     def pack(cls, constraints: Sequence[Self], rows: Rows) -> Packing:

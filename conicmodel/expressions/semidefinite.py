@@ -9,10 +9,11 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, Mask, entry_rows
+from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows
 from conicmodel.cones import Cone, PSDCone
 from conicmodel.cones.psd import triangle
 from conicmodel.errors import DataError, ShapeError
+from conicmodel.expressions import porting
 from conicmodel.expressions.affine import swapaxes
 from conicmodel.expressions.analysis import DATA, ZERO
 from conicmodel.expressions.constant import as_expression
@@ -33,7 +34,7 @@ class PSD(Constraint):
     positive semidefinite, and the rest comes from those equalities.
     """
 
-    __slots__ = ("expr",)
+    __slots__ = ("expr", "place")
 
     inward = (1, 0)
 
@@ -49,6 +50,13 @@ class PSD(Constraint):
                     f"have shapes {lhs.shape} and {rhs.shape}.{hint}"
                 )
         self.expr: Expression = lhs if _is_zero_scalar(rhs) else lhs - rhs
+        self.place = porting.users_line()
+
+    def with_args(self, *args: Expression) -> Self:
+        """Return a new matrix inequality, which a warning traces to the same line."""
+        twin = super().with_args(*args)
+        twin.place = getattr(self, "place", None)
+        return twin
 
     @property
     def parts(self) -> tuple[Expression, ...]:
@@ -101,6 +109,9 @@ class PSD(Constraint):
                 f"A matrix that must be symmetric cannot be: its entries {first} and {second} "
                 f"always differ by {abs(gaps.data[k]):.3g}, in {rows.describe(owners[k])}."
             )
+        if differs.any():
+            shared = np.ravel(data[upper[pairs], gaps.indices] * data[lower[pairs], gaps.indices])
+            _warn_of_equalities(constraints, gaps, owners, real & differs[pairs], shared != 0)
         return differs
 
     def dual_cone(self, *multipliers: Expression) -> list[Constraint]:
@@ -123,6 +134,29 @@ class PSD(Constraint):
         """Join the sides with the operator."""
         left, right = args
         return relation(right, "<<", left) if self.mirrored else relation(left, ">>", right)
+
+
+def _warn_of_equalities(
+    constraints: Sequence[PSD], gaps: Sparse, owners: Ints, kept: Mask, shared: Mask
+) -> None:
+    """Warn of the inequalities that gain equalities, which cvxpy would not add.
+
+    Equalities that only tie one entry of a variable to another, as those of ``X >> 0`` do, are
+    probably meant. Any others show a one-sided matrix, such as ``A.T @ P``. Of the stored `gaps`,
+    `kept` are those in equalities, and `shared` those whose variable is in both mirrored entries.
+    """
+    pairs, count = entry_rows(gaps)[kept], gaps.shape[0]
+    terms = gaps.data[kept]
+    sums, sizes = np.bincount(pairs, terms, count), np.bincount(pairs, abs(terms), count)
+    is_tie = (np.bincount(pairs, minlength=count) == 2) & (abs(sums) <= 1e-12 * sizes)
+    for k in np.unique(owners[kept][porting.watching | ~is_tie[pairs] | shared[kept]]):
+        if (place := getattr(constraints[k], "place", None)) is not None:
+            place.warn(
+                "The matrix M of this inequality is not symmetric, so equalities make it so, where "
+                "cvxpy constrains only its symmetric part. Write (M + M.T) / 2 >> 0 for cvxpy's "
+                "meaning, and add M == M.T to that to keep this one."
+            )
+            constraints[k].place = None  # once is enough, however often it is compiled
 
 
 def mirrored_rows(constraints: Sequence[Constraint], starts: Ints) -> tuple[Ints, Ints]:

@@ -11,11 +11,13 @@ import scipy.sparse as sp
 from cvxpy import settings as keys
 from cvxpy.constraints import SOC, ExpCone, NonNeg, PowCone3D, SvecPSD, Zero
 from cvxpy.reductions.solution import Solution, failure_solution
-from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers import defines, utilities
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.utilities.psd_utils import TriangleKind
+from scipy.sparse.csgraph import connected_components
 
-from conicmodel.arrays import Floats, largest
+from conicmodel.arrays import Floats, Sparse, largest
+from conicmodel.compiler.recognition.gram import is_semidefinite
 from conicmodel.cones import (
     Cone,
     ExponentialCone,
@@ -25,11 +27,14 @@ from conicmodel.cones import (
     PSDCone,
 )
 from conicmodel.errors import DataError, SolverError
+from conicmodel.expressions.data import EPSILON
+from conicmodel.expressions.psd_data import is_psd, psd_part
 from conicmodel.program import ConicProgram, ConicSolution
 from conicmodel.program.solution import OPTIMAL, USER_LIMIT
 from conicmodel.solvers import driver
 from conicmodel.solvers.protocol import Settings
 
+_SIX_DIGITS = 5e-7  # the rounding unit of data that was saved to six digits
 _QUADRATIC = "use_quad_obj"  # an option of cvxpy's compiler, which it passes on with the solver's
 
 
@@ -135,9 +140,45 @@ def _program(data: dict[str, Any]) -> tuple[ConicProgram, Any]:
     cones += [*map(LorentzCone, dims.soc), *map(PSDCone, dims.psd)]
     cones += [*[ExponentialCone()] * dims.exp, *map(PowerCone, dims.p3d)]
     if (P := data.get(keys.P)) is not None:
-        P = (P + P.T) / 2
+        P = sp.csr_array((P + P.T) / 2)
+        if not is_semidefinite(P, EPSILON):
+            P = _without_rounding(P)
     offset = np.asarray(data[keys.OFFSET]).item()
     return ConicProgram(data[keys.C], A[kept], a[kept], cones, B, b, offset, P), kept
+
+
+def _without_rounding(P: Sparse) -> Sparse:
+    """Return a quadratic term without the negative eigenvalues that saving its data explains.
+
+    cvxpy has multiplied each matrix by a weight, which hides its digits. So each diagonal block is
+    allowed the error of six digits.
+    """
+    labels = connected_components(P, directed=False)[1]
+    order = np.argsort(labels, kind="stable")
+    blocks = []
+    for members in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        block = P[members][:, members]
+        if (block.diagonal() < 0).any() or not is_psd(block, _SIX_DIGITS):
+            raise SharedSolverError(
+                "The objective is not convex: its matrix has a negative eigenvalue beyond rounding."
+            )
+        blocks.append(psd_part(block, _SIX_DIGITS))
+    back = np.argsort(order)
+    return sp.csr_array(sp.block_diag(blocks, format="csr"))[back][:, back]
+
+
+def register() -> None:
+    """Enter the solver in cvxpy's tables of solvers, last in its order of preference."""
+    name = SOLVER.name()
+    defines.SOLVER_MAP_CONIC[name] = SOLVER
+    for names in (
+        defines.CONIC_SOLVERS,
+        defines.INSTALLED_SOLVERS,
+        defines.INSTALLED_CONIC_SOLVERS,
+    ):
+        if name not in names:
+            names.append(name)
+    setattr(cp, name, name)  # some libraries look a solver's name up in the package
 
 
 SOLVER = CvxpySolver()  # cvxpy reuses a compilation only for the same solver object

@@ -26,7 +26,6 @@ _ADVICE = {
     "Leave it out: signs and symmetry are worked out, and never taken on trust.": (
         "symmetric_wrap skew_symmetric_wrap"
     ),
-    "Write expr <= 0.": "NonPos",
     "Write abs(z) <= geo_mean(W, alpha).": "PowConeND",
     "Use @, multiply, sum and transpose, or from_cvxpy.": "einsum",
     "Use sets.from_constraints(...).support(y).": "suppfunc",
@@ -54,6 +53,11 @@ def missing(name: str) -> AttributeError:
 def NonNeg(expr: Any, constr_id: Any = None) -> Constraint:
     """Return the constraint ``expr >= 0``. `constr_id` has no effect."""
     return as_expression(expr) >= 0
+
+
+def NonPos(expr: Any, constr_id: Any = None) -> Constraint:
+    """Return the constraint ``expr <= 0``. `constr_id` has no effect."""
+    return as_expression(expr) <= 0
 
 
 def Zero(expr: Any, constr_id: Any = None) -> Constraint:

@@ -129,7 +129,7 @@ class _Translator:
     def freeze(self, parameters: Iterable[Parameter]) -> None:
         for parameter in parameters:
             if parameter.value is not None:
-                self.frozen[self.expression(parameter)] = dense(parameter.value)
+                self.frozen[self.expression(parameter)] = dense(parameter.numeric())
 
     def _step(self, node: Expression) -> Step:
         if not node.size:

@@ -27,3 +27,26 @@ def cvxpy_solver() -> Any:
     from conicmodel.interop.adapter import SOLVER
 
     return SOLVER
+
+
+def register_cvxpy_solver() -> str:
+    """Make `cvxpy_solver` known to cvxpy by name, for libraries that take only a solver's name.
+
+    cvxpy then accepts ``solver="CONICMODEL"`` and lists it in ``installed_solvers()``, in this
+    process. Its default solver stays as it was. A second call changes nothing.
+
+    Returns
+    -------
+    str
+        The name, ``"CONICMODEL"``.
+
+    Raises
+    ------
+    MissingExtraError
+        If cvxpy is not installed.
+    """
+    solver = cvxpy_solver()
+    from conicmodel.interop.adapter import register
+
+    register()
+    return solver.name()

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from numbers import Real
+from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from conicmodel.arrays import python_number
@@ -30,7 +31,9 @@ from conicmodel.solvers.protocol import Settings
 if TYPE_CHECKING:
     from conicmodel.problem.dual import DualProblem
 
-_HINTS = ("warm_start", "ignore_dpp", "canon_backend")  # cvxpy's hints, which are not settings
+# cvxpy's hints to its compiler, which are not settings, and its switches, which may be off.
+_HINTS = ("warm_start", "enforce_dpp", "ignore_dpp", "canon_backend", "use_quad_obj")
+_SWITCHES = ("gp", "qcp", "nlp", "requires_grad", "bibtex", "method", "solver_path")
 _DEFAULTS = Settings()
 
 
@@ -92,6 +95,11 @@ class Problem(Statement):
     def solver_stats(self) -> SolverStats | None:
         """The solver, iterations and time of the last solve."""
         return None if self.solution is None else self.solution.stats
+
+    @property
+    def compilation_time(self) -> float | None:
+        """The seconds that the last solve spent compiling the problem, or updating its numbers."""
+        return vars(self).get("_compilation_time")
 
     @cached_property
     def certificate(self) -> Certificate | None:
@@ -187,7 +195,9 @@ class Problem(Statement):
 
         return DualProblem(self)
 
-    def solve(self, solver: Any = "auto", *, warm_start: bool = True, **settings: Any) -> float:
+    def solve(
+        self, solver: Any = "auto", warm_start: bool = True, verbose: bool = False, **settings: Any
+    ) -> float:
         """Solve the problem, and put the answer on its variables and constraints.
 
         Parameters
@@ -198,11 +208,13 @@ class Problem(Statement):
         warm_start : bool, optional
             Whether a problem that has parameters may start from its last answer. That changes the
             time, and the answer only within the tolerance or among equally good ones.
+        verbose : bool, optional
+            Whether to print every iteration.
         gp : bool, optional
             Whether to solve it as a geometric program, in the logarithms of its variables.
         **settings
-            ``tol``, ``max_iter``, ``time_limit`` and the others of `Settings`. cvxpy's
-            ``ignore_dpp`` and ``canon_backend`` are accepted and change nothing.
+            ``tol``, ``max_iter``, ``time_limit`` and the others of `Settings`, and the own options
+            of a solver that is named. cvxpy's hints, such as ``enforce_dpp``, change nothing.
 
         Returns
         -------
@@ -217,8 +229,10 @@ class Problem(Statement):
             If the solver finds nothing that passes the check. The variables are left without
             values, and the error's ``solution`` is the best iterate.
         """
+        if verbose:
+            settings["verbose"] = verbose
         kind, own = take_choice(settings) if settings else (None, {})
-        session, options = self._session(solver), solve_settings(settings)
+        session, options = self._session(solver), solve_settings(settings, solver)
         solved: _Solved | Reformulation
         is_repeat = self.solution is not None
         try:
@@ -259,7 +273,9 @@ class Problem(Statement):
     ) -> tuple[Solution, _Solved]:
         """Solve, and leave the variables, the constraints and the status as they are."""
         compiler, quadratic = self._compiler, session.backend.accepts_quadratic
+        start = perf_counter()
         assembly = compiler.compile_to_solve(quadratic)
+        self._compilation_time = perf_counter() - start
         try:
             found = session.solve(assembly.spare_program(), options, warm_start=warm_start)
         except SolverError as error:
@@ -306,7 +322,7 @@ class Problem(Statement):
         SolverError
             If the solver cannot decide whether the whole model is feasible.
         """
-        return find_conflict(self._compiler, solver, Settings.from_keywords(settings))
+        return find_conflict(self._compiler, solver, driver.settings_of(solver, settings))
 
     def diagnose(self, solver: Any = "ipm", **settings: Any) -> Diagnosis:
         """Return whether each side is strictly feasible, both optimal values, and faults of data.
@@ -314,7 +330,7 @@ class Problem(Statement):
         It needs no earlier solve, and leaves the status and all values as they are. The arguments
         are those of `solve`; ``time_limit`` is for all of the auxiliary problems together.
         """
-        return diagnose(self._compiler, solver, Settings.from_keywords(settings))
+        return diagnose(self._compiler, solver, driver.settings_of(solver, settings))
 
     def relax(
         self,
@@ -346,7 +362,7 @@ class Problem(Statement):
         SolverError
             If the solver finds no least loosening.
         """
-        options = Settings.from_keywords(settings)
+        options = driver.settings_of(solver, settings)
         given = {} if weights is None else weights
         return find_relaxation(self._compiler, keep, given, solver, options)
 
@@ -420,10 +436,13 @@ class Problem(Statement):
         return f"<Problem: {self._objective}, with {len(self._constraints)} constraints>"
 
 
-def solve_settings(keywords: Mapping[str, Any]) -> Settings:
+def solve_settings(keywords: Mapping[str, Any], solver: Any = None) -> Settings:
     """Return the settings that the keywords of `Problem.solve` stand for."""
     if not keywords:
         return _DEFAULTS
-    return Settings.from_keywords(
-        {key: option for key, option in keywords.items() if key not in _HINTS}
-    )
+    meant = {
+        key: option
+        for key, option in keywords.items()
+        if key not in _HINTS and (key not in _SWITCHES or option)
+    }
+    return driver.settings_of(solver, meant)

@@ -66,10 +66,6 @@ class Statement(ModelClasses, HasLeaves, Printable):
         """
         return self._compiler.accepts()
 
-    def is_dpp(self) -> bool:
-        """Return `is_dcp`: parameters may enter in any way, and are compiled again if need be."""
-        return self.is_dcp()
-
     def is_lp(self) -> bool:
         """Return whether the problem is convex, and piecewise linear as it is written."""
         return self._is_polyhedral() and self._objective.expr.is_pwl()

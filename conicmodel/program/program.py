@@ -175,10 +175,9 @@ class ConicProgram(Printable):
         SolverError
             If the solver ends, short of any limit, with nothing that passes the check.
         """
-        from conicmodel.solvers.driver import solve  # the solvers are built on this module
-        from conicmodel.solvers.protocol import Settings
+        from conicmodel.solvers.driver import settings_of, solve  # they are built on this module
 
-        return solve(self, solver, Settings.from_keywords(settings))
+        return solve(self, solver, settings_of(solver, settings))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.c, self.A, self.a, self.K, self.B, self.b, self.offset, self.P)

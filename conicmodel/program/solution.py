@@ -96,6 +96,14 @@ class SolverStats:
     history: tuple[Iteration, ...] = field(default=(), repr=False)
     reason: str = field(default="", repr=False)
 
+    @property
+    def setup_time(self) -> None:
+        """None, as cvxpy has for most solvers: set-up is part of `solve_time`."""
+
+    @property
+    def extra_stats(self) -> None:
+        """None: what a solver reports beyond these is in `history`."""
+
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "history": self.history}
 

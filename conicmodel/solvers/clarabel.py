@@ -50,6 +50,14 @@ class Clarabel:
 
     name = "clarabel"
     accepts_quadratic = True
+    tolerances = ("tol_feas", "tol_gap_abs", "tol_gap_rel")
+
+    def own_options(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Return Clarabel's options, once its settings have accepted them."""
+        trial = import_extra("clarabel", "clarabel").DefaultSettings()
+        for key, option in given.items():
+            setattr(trial, key, option)
+        return dict(given)
 
     def solve(self, program: ConicProgram, settings: Settings) -> SolverResult:
         """Solve a program to about ``settings.target``, within the limits of `settings`."""
@@ -67,6 +75,7 @@ class _Workspace:
         self._form: SlackForm | None = None
         self._solver: Any = None  # the one that finished the last solve
         self._splits = False
+        self._own_options: tuple[tuple[str, Any], ...] = ()
 
     def solve(self, program: ConicProgram, settings: Settings, warm_start: bool) -> SolverResult:
         budget, form, solver = Budget(settings), self._form, self._solver
@@ -74,6 +83,7 @@ class _Workspace:
         if (
             warm_start
             and solver
+            and settings.solver_options == self._own_options
             and form
             and form.fits(program)
             and solver.is_data_update_allowed()
@@ -89,7 +99,7 @@ class _Workspace:
                 'The built-in solver, solver="ipm", does not form them.',
             )
             runs, self._splits = [], entries > _WORTH_SPLITTING
-        attempts = []
+        attempts, self._own_options = [], settings.solver_options
         for solver, regularisation in runs + [(None, value) for value in _REGULARISATIONS]:
             result = self._run(solver, form, self._options(budget.remaining(), regularisation))
             budget.num_iters += result.num_iters
@@ -111,6 +121,8 @@ class _Workspace:
         options.time_limit = np.inf if settings.time_limit is None else settings.time_limit
         options.static_regularization_constant = regularisation
         options.chordal_decomposition_enable = self._splits
+        for key, option in settings.solver_options:
+            setattr(options, key, option)
         return options
 
     def _run(self, solver: Any, form: SlackForm, options: Any) -> SolverResult:

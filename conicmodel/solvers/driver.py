@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,8 +20,15 @@ from conicmodel.solvers.budget import Budget
 from conicmodel.solvers.clarabel import Clarabel
 from conicmodel.solvers.fallbacks import Run
 from conicmodel.solvers.ipm import InteriorPoint
+from conicmodel.solvers.options import settings_for
 from conicmodel.solvers.progress import ProgressLine
-from conicmodel.solvers.protocol import Backend, CheckedResult, Settings, workspace_of
+from conicmodel.solvers.protocol import (
+    SHARED_OPTIONS,
+    Backend,
+    CheckedResult,
+    Settings,
+    workspace_of,
+)
 from conicmodel.solvers.reduction import postsolve, reduce
 from conicmodel.solvers.scs import SCS
 from conicmodel.solvers.verdict import is_polished_optimum, objective
@@ -47,6 +54,13 @@ def find_backend(solver: Any) -> Backend:
         f"Unknown solver {solver!r}. Use one of {', '.join(map(repr, _BACKENDS))}, "
         "or an object with the members name, accepts_quadratic and solve."
     )
+
+
+def settings_of(solver: Any, keywords: Mapping[str, Any]) -> Settings:
+    """Return the settings that the keywords of a call stand for, with this solver."""
+    if keywords.keys() <= set(SHARED_OPTIONS):
+        return Settings(**keywords)
+    return settings_for(find_backend(solver), keywords)
 
 
 class Session:

@@ -30,6 +30,8 @@ class Settings:
         Whether to print every iteration.
     progress : bool, optional
         Whether a long solve may show one line of progress on a terminal or in a notebook.
+    solver_options : tuple of (str, object), optional
+        The named solver's own options, which a call gives as keywords.
     """
 
     tol: float = 1e-7
@@ -37,6 +39,7 @@ class Settings:
     time_limit: float | None = None
     verbose: bool = False
     progress: bool = True
+    solver_options: tuple[tuple[str, Any], ...] = ()
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -61,11 +64,14 @@ class Settings:
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Settings:
         """Return the settings that a call's keywords name, refusing those that do not exist."""
-        names = [field.name for field in fields(cls)]
+        names = SHARED_OPTIONS
         for keyword in keywords:
             if keyword not in names:
                 raise DataError(f"Unknown option {keyword!r}; the options are {', '.join(names)}.")
         return cls(**keywords)
+
+
+SHARED_OPTIONS = tuple(field.name for field in fields(Settings) if field.name != "solver_options")
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,9 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
-from conicmodel.arrays import Ints
+from conicmodel.arrays import Ints, python_number
 from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
 from conicmodel.cones.psd import triangle
 from conicmodel.errors import import_extra
@@ -40,6 +41,7 @@ _CLAIMS: dict[int, Claim] = {
     -7: "infeasible",
 }
 _DEFAULT_MAX_ITER = 100_000
+_SHARED_NAMES = {"max_iters": "max_iter", "time_limit_secs": "time_limit"}
 
 
 class SCS:
@@ -47,6 +49,18 @@ class SCS:
 
     name = "scs"
     accepts_quadratic = True
+    tolerances = ("eps_abs", "eps_rel")
+
+    def own_options(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Return SCS's options, once it has accepted them for a tiny problem. ``eps`` sets two."""
+        own = {key: python_number(option) for key, option in given.items()}
+        if "eps" in own:
+            own = dict.fromkeys(self.tolerances, own.pop("eps")) | own
+        data = {"A": sp.csc_matrix([[1.0]]), "b": np.ones(1), "c": np.ones(1)}
+        import_extra("scs", "scs").SCS(data, {"z": 1}, verbose=False, **own)
+        if own.get("time_limit_secs") == 0:  # SCS's way to say that there is none
+            del own["time_limit_secs"]
+        return {_SHARED_NAMES.get(key, key): option for key, option in own.items()}
 
     def solve(self, program: ConicProgram, settings: Settings) -> SolverResult:
         """Solve a program to about ``settings.target``, within the limits of `settings`."""
@@ -105,7 +119,7 @@ class _Workspace:
         return SolverResult(claim, x, y, z, budget.num_iters, message=info["status"])
 
     def _update(self, data: dict[str, Any], options: dict[str, Any]) -> bool:
-        if self._solver is not None:
+        if self._solver is not None and options.keys() == self._options.keys():
             with suppress(TypeError, ValueError):  # some options are fixed at set-up
                 changed = dict(options.items() - self._options.items())
                 self._solver.update(data["b"], data["c"], **changed)
@@ -131,4 +145,5 @@ def _options(settings: Settings) -> dict[str, Any]:
     limit = settings.time_limit
     options["time_limit_secs"] = 0.0 if limit is None or limit == np.inf else float(limit)
     max_iters = iteration_cap(settings, _DEFAULT_MAX_ITER)
-    return {**options, "max_iters": max_iters, "verbose": bool(settings.verbose)}
+    shared = {**options, "max_iters": max_iters, "verbose": bool(settings.verbose)}
+    return shared | dict(settings.solver_options)

@@ -41,7 +41,7 @@ class Nested(Atom):
     def conic_set(self, values: Sequence[Value] | None = None) -> ConicSet:
         """Return the compiled sub-model, at these values of the arguments or the present ones."""
         first = len(self.given(self.args))
-        given = [p.value for p in self.args[first:]] if values is None else values[first:]
+        given = [p.numeric() for p in self.args[first:]] if values is None else values[first:]
         return self.model.compiled(given)
 
 

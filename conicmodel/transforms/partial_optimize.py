@@ -12,8 +12,7 @@ from conicmodel.expressions.data import Value
 from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.printing import Text, call
 from conicmodel.problem import Problem
-from conicmodel.solvers.driver import find_backend
-from conicmodel.solvers.protocol import Settings
+from conicmodel.solvers.driver import find_backend, settings_of
 from conicmodel.transforms.nested import Graph, bounded_by
 from conicmodel.transforms.submodel import StandIn, SubModel, substituted
 from conicmodel.typesetting.text import as_text
@@ -79,7 +78,7 @@ def partial_optimize(
     if opt_vars is None and dont_opt_vars is None:
         raise DataError("partial_optimize needs opt_vars or dont_opt_vars.")
     find_backend(solver)
-    Settings.from_keywords(kwargs)
+    settings_of(solver, kwargs)
     inner, outer = _variables("opt_vars", opt_vars), _variables("dont_opt_vars", dont_opt_vars)
     variables = prob.variables()
     if opt_vars is not None and dont_opt_vars is not None:

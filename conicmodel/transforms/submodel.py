@@ -85,7 +85,7 @@ class SubModel:
         """Return the model, with twins for the parameters that do not hold these values now."""
         twins: dict[Expression, Expression] = {}
         for parameter, value in zip(self.parameters, values, strict=True):
-            if not _equal(value, parameter.value):
+            if not _equal(value, parameter.numeric()):
                 twins[parameter] = twin = copy(parameter)
                 twin._value = value  # which passed the parameter's checks when it was assigned
         return Problem(Minimize(0), substituted(self.constraints, twins))

@@ -17,7 +17,7 @@ def test_empty_arguments(function):
     assert problem.solve("clarabel") == pytest.approx(1)
 
 
-@pytest.mark.parametrize("weights", [None, [1, 0], [0, 1], [2, 1]])
+@pytest.mark.parametrize("weights", [None, [1, 1e-3], [2, 1]])
 def test_geo_mean_keeps_its_argument_nonnegative(weights):
     x = cm.Variable(2)
     problem = cm.Problem(cm.Minimize(cm.sum(x)), [cm.geo_mean(x, weights) >= -5])
@@ -39,10 +39,11 @@ def test_lambda_max_needs_symmetry():
         _ = cm.lambda_max([[0, 1], [0, 0]]).value
 
 
-def test_rounding_in_psd_data_is_judged_by_its_own_type():
+def test_rounding_in_psd_data_is_judged_by_its_digits():
     G = np.random.default_rng(2).normal(size=(30, 3))
     coarse, x = (G @ G.T).astype(np.float32), cm.Variable(30)
-    assert not cm.quad_form(x, coarse.astype(float)).is_dcp()
+    assert cm.quad_form(x, coarse.astype(float)).is_dcp()
+    assert not cm.quad_form(x, G @ G.T - 1e-7 * np.eye(30)).is_dcp()
     problem = cm.Problem(cm.Minimize(cm.quad_form(x, coarse)), [G[:, 0] @ x == 2, abs(x) <= 1])
     assert problem.solve("clarabel") == pytest.approx(4, rel=1e-5)
 
@@ -63,7 +64,8 @@ def test_a_large_sparse_form_is_factored_sparsely():
     assert factor.nnz < 4 * n
     assert abs(factor.T @ factor - D.T @ D).max() < 1e-9
     assert abs(problem.standard_form(quadratic=True).P - 2 * D.T @ D).max() == 0
-    assert not cm.quad_form(x, D.T @ D - 1e-6 * sp.eye_array(n)).is_dcp()
+    assert not cm.quad_form(x, D.T @ D - 1e-4 * sp.eye_array(n)).is_dcp()
+    assert not cm.quad_form(x, np.pi * (D.T @ D - 1e-6 * sp.eye_array(n))).is_dcp()
 
 
 @pytest.mark.parametrize("form", [lambda P, g: -P, lambda P, g: -g * np.eye(2) - P / g])

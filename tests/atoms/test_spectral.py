@@ -80,7 +80,7 @@ def test_curvature_sign_and_text_are_those_of_the_function():
         lambda v: cm.norm([1, 1, 1.0001, 1] * v),
         lambda v: cm.geo_mean(v, [1, 1, 1, 2]),
         lambda v: cm.geo_mean(cm.hstack([v - 500, 501 - v, v[0]])),
-        lambda v: cm.geo_mean(cm.hstack([1, v[0]]), [1, 0]),
+        lambda v: cm.minimum(0, cm.sqrt(v[0])),
         lambda v: cm.Parameter(4) @ v,
         lambda v: cm.norm(v - cm.Variable(4)),
         lambda v: cm.quad_form(v, cm.Parameter((4, 4), PSD=True)),

@@ -50,7 +50,7 @@ def test_real_weights_take_a_power_cone_for_each_pair(least):
     x, shares = cm.Variable(7), weights / weights.sum()
     mean = cm.geo_mean(x, weights)
     assert [type(cone) for cone in cones_of(mean)] == [cm.PowerCone] * (6 if least else 5)
-    best = cm.Problem(cm.Maximize(mean), [cm.sum(x) == 1]).solve()
+    best = cm.Problem(cm.Maximize(mean), [cm.sum(x) == 1, *[x[-1] >= 0] * (not least)]).solve()
     assert best == pytest.approx(np.prod(shares**shares), rel=1e-6)
 
 

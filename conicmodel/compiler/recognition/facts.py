@@ -46,7 +46,7 @@ class Facts:
     def value(self, constant: Expression) -> Value:
         """Return the present value of a constant expression."""
         self.read(constant)
-        return constant.value
+        return constant.numeric() if constant.shape and not constant.args else constant.value
 
     def sign(self, x: Expression) -> int:
         """Return 1 or -1 if no entry has the other sign at any feasible point, and otherwise 0."""

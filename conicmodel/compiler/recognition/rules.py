@@ -47,7 +47,7 @@ from conicmodel.expressions.affine import vec
 from conicmodel.expressions.arithmetic import Add, Multiply
 from conicmodel.expressions.leaves import Parameter
 from conicmodel.expressions.matmul import MatMul
-from conicmodel.expressions.psd_data import rounding_of
+from conicmodel.expressions.psd_data import rounding_of, was_psd_before_saving
 
 
 class Rule(NamedTuple):
@@ -90,7 +90,11 @@ def _definiteness(matrix: Expression, facts: Facts) -> int:
     if isinstance(matrix, Parameter) and matrix.attributes & {"PSD", "NSD"}:
         return 1 if "PSD" in matrix.attributes else -1
     value, rounding = facts.value(matrix), rounding_of(matrix)
-    return next((s for s in (1, -1) if is_semidefinite(s * (value + value.T) / 2, rounding)), 0)
+    for sign in (1, -1):
+        signed = sign * (value + value.T) / 2
+        if is_semidefinite(signed, rounding) or was_psd_before_saving(signed):
+            return sign
+    return 0
 
 
 def _root_of_squares(node: Expression, facts: Facts) -> Expression | None:

@@ -162,7 +162,9 @@ def _conjugate(slope: Slope, substitute: Substitution, symmetry: Symmetry) -> Co
 
 def _name(leaves: list[Expression], own: dict[Constraint, list[Expression]]) -> None:
     """Name multipliers after their labels, or else y and Y, and the other variables v and V."""
-    left = dict.fromkeys(sorted((x for x in leaves if isinstance(x, Variable)), key=lambda x: x.id))
+    left = dict.fromkeys(
+        sorted((x for x in leaves if isinstance(x, Variable)), key=lambda x: x.serial)
+    )
     names = Names(x.name() for x in leaves if x not in left and not is_anonymous(x))
     stems: dict[Variable, str] = {}
     for constraint, found in own.items():

@@ -152,7 +152,7 @@ def _serial(x: Expression) -> float:
     """Return the serial number of a term's first variable, if that is near, to sort terms by."""
     for _ in range(_NEAR):
         if isinstance(x, Variable):
-            return x.id
+            return x.serial
         x = next((arg for arg in x.args if not arg.flags & CONSTANT), x)
     return np.inf
 
