@@ -4,6 +4,7 @@ import typing as _typing
 
 from conicmodel import errors as error
 from conicmodel import plotting, polynomials, sets
+from conicmodel.atoms.approximations import log_normcdf, loggamma
 from conicmodel.atoms.definite import log_det, matrix_frac, root_det, tr_inv
 from conicmodel.atoms.deviations import huber, ptp, std, tv, var
 from conicmodel.atoms.eigenvalues import (
@@ -15,6 +16,7 @@ from conicmodel.atoms.eigenvalues import (
 from conicmodel.atoms.entropy import entr, kl_div, rel_entr, von_neumann_entr
 from conicmodel.atoms.exponential import exp, log, log1p, log_sum_exp, logistic, xexp
 from conicmodel.atoms.extremes import cummax, max, maximum, min, minimum, neg, pos, scalene
+from conicmodel.atoms.indicator import indicator
 from conicmodel.atoms.means import geo_mean, inv_prod
 from conicmodel.atoms.norms import harmonic_mean, mixed_norm, norm, norm2, pnorm
 from conicmodel.atoms.piecewise import abs, norm1, norm_inf
@@ -75,6 +77,7 @@ from conicmodel.expressions.affine import (
 )
 from conicmodel.expressions.constant import Constant
 from conicmodel.expressions.constraint import Constraint
+from conicmodel.expressions.contraction import einsum
 from conicmodel.expressions.leaves import Parameter, Variable
 from conicmodel.expressions.matrices import (
     partial_trace,
@@ -86,6 +89,7 @@ from conicmodel.expressions.matrices import (
 from conicmodel.expressions.nonsymmetric import ExpCone, PowCone3D
 from conicmodel.expressions.objective import Maximize, Minimize
 from conicmodel.expressions.porting import warn_on_differences
+from conicmodel.expressions.power_mean import PowConeND
 from conicmodel.expressions.products import convolve, kron, matmul, outer, scalar_product, vdot
 from conicmodel.expressions.second_order import SOC
 from conicmodel.formats import read
@@ -103,7 +107,17 @@ from conicmodel.gradients import linearize
 from conicmodel.interop.cross_check import cross_check
 from conicmodel.interop.export import to_cvxpy
 from conicmodel.interop.incoming import from_cvxpy
-from conicmodel.interop.names import PSD, NonNeg, NonPos, Zero, installed_solvers
+from conicmodel.interop.names import (
+    PSD,
+    NonNeg,
+    NonPos,
+    Zero,
+    conv,
+    installed_solvers,
+    norm_nuc,
+    permute_dims,
+    promote,
+)
 from conicmodel.interop.names import missing as _missing
 from conicmodel.interop.solver import cvxpy_solver, register_cvxpy_solver
 from conicmodel.problem import Problem
@@ -118,7 +132,9 @@ from conicmodel.program.solution import (
     UNBOUNDED_INACCURATE,
     USER_LIMIT,
 )
+from conicmodel.sets.suppfunc import suppfunc
 from conicmodel.solvers.protocol import Backend, Settings, SolverResult
+from conicmodel.transforms import scalarize
 from conicmodel.transforms.partial_optimize import partial_optimize
 from conicmodel.transforms.perspective import perspective
 from conicmodel.transforms.spectral import spectral
@@ -179,6 +195,7 @@ __all__ = [
     "Parameter",
     "PortingWarning",
     "PowCone3D",
+    "PowConeND",
     "PowerCone",
     "Problem",
     "Relaxation",
@@ -196,6 +213,7 @@ __all__ = [
     "broadcast_to",
     "concatenate",
     "constraints",
+    "conv",
     "convolve",
     "cross_check",
     "cummax",
@@ -208,6 +226,7 @@ __all__ = [
     "diff",
     "diff_pos",
     "dotsort",
+    "einsum",
     "entr",
     "error",
     "exp",
@@ -219,6 +238,7 @@ __all__ = [
     "harmonic_mean",
     "hstack",
     "huber",
+    "indicator",
     "installed_solvers",
     "inv_pos",
     "inv_prod",
@@ -233,7 +253,9 @@ __all__ = [
     "log",
     "log1p",
     "log_det",
+    "log_normcdf",
     "log_sum_exp",
+    "loggamma",
     "logistic",
     "matmul",
     "matrix_frac",
@@ -251,11 +273,13 @@ __all__ = [
     "norm2",
     "normNuc",
     "norm_inf",
+    "norm_nuc",
     "one_minus_pos",
     "outer",
     "partial_optimize",
     "partial_trace",
     "partial_transpose",
+    "permute_dims",
     "perspective",
     "pf_eigenvalue",
     "plotting",
@@ -264,6 +288,7 @@ __all__ = [
     "pos",
     "power",
     "prod",
+    "promote",
     "psd_wrap",
     "ptp",
     "quad_form",
@@ -275,6 +300,7 @@ __all__ = [
     "resolvent",
     "root_det",
     "scalar_product",
+    "scalarize",
     "scalene",
     "schatten_norm",
     "sets",
@@ -290,6 +316,7 @@ __all__ = [
     "sum_largest",
     "sum_smallest",
     "sum_squares",
+    "suppfunc",
     "swapaxes",
     "to_cvxpy",
     "tr_inv",

@@ -185,7 +185,7 @@ class _Lowering:
             if not arg.flags & PLAIN:
                 constraint = constraint.with_args(*map(self.affine, constraint.args))
                 break
-        self.model.constraints.append(Lowered(constraint, self.origin, factor))
+        self.model.constraints.append(Lowered(constraint.lifted(), self.origin, factor))
 
     def _expand(self, node: Expression) -> Expression:
         needed: Sequence[Constraint] = ()

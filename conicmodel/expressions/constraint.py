@@ -161,6 +161,26 @@ class Constraint(Numbered, ModelClasses, HasLeaves, Printable):
         """
         raise NotImplementedError
 
+    def lifted(self) -> Constraint:
+        """Return what to `pack`: itself, unless its rows need variables of their own."""
+        return self
+
+    @property
+    def cones_per_entry(self) -> int:
+        """The number of a program's cones that stand for each entry of the `violation`."""
+        return 1
+
+    @property
+    def dual_residual(self) -> float | None:
+        """The largest violation of the dual cone by the `dual_value`, or None if there is none."""
+        from conicmodel.expressions.constant import as_expression  # which is loaded after this
+
+        if (held := self.dual_value) is None:
+            return None
+        pieces = map(as_expression, held if isinstance(held, list) else [held])
+        misses = (np.max(cone.violation(), initial=0.0) for cone in self.dual_cone(*pieces))
+        return float(max(misses, default=0.0))
+
     def multiplier(self, weights: Floats) -> Any:
         """Return the `dual_value`, given that the Lagrangian holds ``-weights @ rows``."""
         pieces, start = [], 0

@@ -13,7 +13,7 @@ from conicmodel.expressions.analysis import AFFINE, CONCAVE, CONSTANT, CONVEX, N
 from conicmodel.expressions.classes import ExpressionClasses
 from conicmodel.expressions.data import Value, is_sparse
 from conicmodel.expressions.node import Node
-from conicmodel.expressions.printing import Text, render
+from conicmodel.expressions.printing import Labelled, Text, render, with_labels
 from conicmodel.expressions.shapes import Axis
 from conicmodel.expressions.traversal import Evaluator, bottom_up, prelude, walk
 from conicmodel.typesetting import Printable
@@ -50,6 +50,10 @@ class HasLeaves:
         found += [node for node in walk(b for b in bounds if b is not None) if not node.args]
         return list(dict.fromkeys(found)) if bounds else found
 
+    def format_labeled(self) -> str:
+        """Return the text, with each expression that has a label replaced by that label."""
+        return with_labels(self)
+
     def variables(self) -> list[leaves.Variable]:
         """Return the variables, in order of first appearance."""
         return [leaf for leaf in self._leaves() if isinstance(leaf, leaves.Variable)]
@@ -63,7 +67,7 @@ class HasLeaves:
         return [leaf for leaf in self._leaves() if isinstance(leaf, constant.Constant)]
 
 
-class Expression(Node, ExpressionClasses, HasLeaves, Printable):
+class Expression(Node, ExpressionClasses, HasLeaves, Labelled, Printable):
     """An array-valued function of variables and parameters.
 
     Expressions are immutable. They combine with each other and with data through ``+``, ``-``,
@@ -386,7 +390,8 @@ class Expression(Node, ExpressionClasses, HasLeaves, Printable):
         raise UnsupportedError("!= is not a convex constraint. To compare objects, use `is not`.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        fields = {name: getattr(self, name) for name in (*Node.__slots__, *self._fields)}
+        names = (*Node.__slots__, *self._fields)
+        fields = {name: getattr(self, name) for name in names if hasattr(self, name)}
         return _blank, (type(self),), (prelude(self), fields | getattr(self, "__dict__", {}))
 
     def __setstate__(self, state: tuple[object, dict[str, Any]]) -> None:

@@ -45,13 +45,14 @@ class Node(Numbered):
         Curvature, sign and the other bits of `analysis`.
     """
 
-    __slots__ = ("args", "depth", "flags", "shape", "size")
+    __slots__ = ("_label", "args", "depth", "flags", "shape", "size")
 
     args: tuple[Expression, ...]
     shape: Shape
     size: int
     depth: int
     flags: int
+    _label: str | None  # unset in most nodes
 
     takes_sparse: ClassVar[bool] = False  # whether `numeric` may be given sparse matrices
     _fields: ClassVar[tuple[str, ...]] = ()  # the slots that subclasses add

@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
+from contextvars import ContextVar
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
-from conicmodel.typesetting.text import GAP, LONGEST, Text, abridged, array_text, call, number
+from conicmodel.typesetting.text import (
+    GAP,
+    LONGEST,
+    Text,
+    abridged,
+    array_text,
+    call,
+    named,
+    number,
+)
 
 if TYPE_CHECKING:
     from conicmodel.expressions.expression import Expression
@@ -13,6 +23,40 @@ if TYPE_CHECKING:
 __all__ = ["Text", "array_text", "call", "number", "render"]
 
 _BUDGETS = (4, 16, 32, 64, 128, 256)  # operations that are written out
+_showing_labels = ContextVar("showing_labels", default=False)
+
+
+class Labelled:
+    """The label of an expression, which is kept in the node's slot."""
+
+    __slots__ = ()
+
+    @property
+    def label(self) -> str | None:
+        """What ``format_labeled`` prints in place of the expression, or None."""
+        return getattr(self, "_label", None)
+
+    @label.setter
+    def label(self: Any, label: Any) -> None:
+        self._label = None if label is None else str(label)
+
+    @label.deleter
+    def label(self) -> None:
+        self.set_label(None)
+
+    def set_label(self, label: Any) -> Self:
+        """Give the expression a label, and return it."""
+        self.label = label
+        return self
+
+
+def with_labels(item: object) -> str:
+    """Return the text of anything made of expressions, with labels in place of those labelled."""
+    token = _showing_labels.set(True)
+    try:
+        return str(item)
+    finally:
+        _showing_labels.reset(token)
 
 
 def render(root: Expression) -> Text:
@@ -38,8 +82,9 @@ def _outline(
     """
     queue = [root]
     plan: list[tuple[Expression, dict[int, int] | None]] = []  # where in `queue` operands are
+    labels = _showing_labels.get()
     for node in queue:
-        if node.args and (budget := budget - 1) < 0:
+        if (labels and node.label) or (node.args and (budget := budget - 1) < 0):
             plan.append((node, None))
             continue
         if node not in opened:
@@ -50,7 +95,7 @@ def _outline(
         queue += [operands[k] for k in shown]
     texts = [GAP] * len(plan)
     for place, (node, places) in reversed(list(enumerate(plan))):
-        text = GAP
+        text = named(node.label) if labels and node.label else GAP
         if places is not None:
             args = [GAP] * len(node.operands)
             for k, source in places.items():

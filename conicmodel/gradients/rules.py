@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from conicmodel.arrays import Sparse
 from conicmodel.atoms.atom import Atom
 from conicmodel.atoms.deviations import Centered
+from conicmodel.atoms.indicator import Indicator
 from conicmodel.atoms.running_sum import CumSum
 from conicmodel.expressions import Expression
 from conicmodel.expressions.affine import vec
@@ -103,6 +104,11 @@ def _centered(node: Centered, value: Evaluator, wanted: Set[Expression]) -> Slop
     (x,), groups = node.args, fibres(node.shape, node.axis)
     count = groups.shape[1]
     return {x: entries(node, x, groups[:, :, None], groups[:, None, :], np.eye(count) - 1 / count)}
+
+
+@slopes.register(Indicator)
+def _flat(node: Indicator, value: Evaluator, wanted: Set[Expression]) -> Slopes:
+    return {}
 
 
 @slopes.register(Atom)

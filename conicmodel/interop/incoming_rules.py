@@ -38,6 +38,7 @@ from conicmodel.expressions.constant import Constant
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import dense
 from conicmodel.expressions.nonsymmetric import ExpCone, PowCone3D
+from conicmodel.expressions.power_mean import PowConeND
 from conicmodel.expressions.second_order import SOC
 from conicmodel.expressions.shapes import axes_of, broadcast
 from conicmodel.geometric import atoms as geometric
@@ -100,16 +101,6 @@ def _upper_tri(node: Any, X: Expression) -> Expression:
 def _convolve(node: Any, *factors: Expression) -> Expression:
     x, y = (factor if factor.ndim == 1 else affine.vec(factor) for factor in factors)
     return products.convolve(x, y)
-
-
-def _power_cones(cone: Any, W: Expression, z: Expression) -> Constraint:
-    alpha = _data(cone.alpha)
-    if W.ndim < 2:
-        return abs(z) <= means.geo_mean(W, alpha)
-    W, alpha = (W, alpha) if cone.axis else (W.T, alpha.T)
-    if (alpha == alpha[0]).all():
-        return abs(z) <= means.geo_mean(W, alpha[0], axis=1)
-    return abs(z) <= affine.hstack([means.geo_mean(W[k], row) for k, row in enumerate(alpha)])
 
 
 def _data(constant: Any) -> Any:
@@ -202,5 +193,5 @@ CONSTRAINTS: dict[str, Callable[..., Constraint]] = {
         ("PowCone3D", "PowCone3DApprox"),
         lambda c, x, y, z: PowCone3D(x, y, z, _data(c.alpha).reshape(x.shape)),
     ),
-    "PowConeND": _power_cones,
+    "PowConeND": lambda c, W, z: PowConeND(W, z, _data(c.alpha), c.axis),
 }

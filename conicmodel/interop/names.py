@@ -5,10 +5,13 @@ from __future__ import annotations
 from importlib.util import find_spec
 from typing import Any
 
+from conicmodel.atoms.singular_values import normNuc
 from conicmodel.errors import UnsupportedError
-from conicmodel.expressions import semidefinite
+from conicmodel.expressions import Expression, semidefinite
+from conicmodel.expressions.affine import broadcast_to, transpose, vec
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.constraint import Constraint
+from conicmodel.expressions.products import convolve
 
 _ADVICE = {
     "Complex numbers are not supported.": "conj real imag hermitian_wrap",
@@ -16,8 +19,8 @@ _ADVICE = {
     "Quasiconvex programs are not supported.": (
         "ceil floor sign length dist_ratio gen_lambda_max condition_number"
     ),
-    "cvxpy only approximates it, and conicmodel approximates nothing.": (
-        "log_normcdf loggamma quantum_rel_entr quantum_cond_entr RelEntrConeQuad OpRelEntrConeQuad"
+    "cvxpy only approximates it.": (
+        "quantum_rel_entr quantum_cond_entr RelEntrConeQuad OpRelEntrConeQuad"
     ),
     "The solvers are IPM, CLARABEL and SCS. For another, solve to_cvxpy(problem).": (
         "CBC COPT CPLEX CVXOPT DAQP ECOS ECOS_BB GLOP GLPK GLPK_MI GUROBI HIGHS MOSEK OSQP PDLP "
@@ -26,14 +29,7 @@ _ADVICE = {
     "Leave it out: signs and symmetry are worked out, and never taken on trust.": (
         "symmetric_wrap skew_symmetric_wrap"
     ),
-    "Write abs(z) <= geo_mean(W, alpha).": "PowConeND",
-    "Use @, multiply, sum and transpose, or from_cvxpy.": "einsum",
-    "Use sets.from_constraints(...).support(y).": "suppfunc",
     "Use an expression of parameters.": "CallbackParam",
-    "Use convolve.": "conv",
-    "Use normNuc.": "norm_nuc",
-    "Use transpose.": "permute_dims",
-    "Use broadcast_to.": "promote",
     "Parameters may enter a problem in any way.": "DPPError",
 }
 
@@ -68,6 +64,27 @@ def Zero(expr: Any, constr_id: Any = None) -> Constraint:
 def PSD(expr: Any, constr_id: Any = None) -> Constraint:
     """Return the constraint ``expr >> 0``, which implies symmetry. `constr_id` has no effect."""
     return semidefinite.PSD(expr)
+
+
+def conv(lh_expr: Any, rh_expr: Any) -> Expression:
+    """Return `convolve` of two vectors, rows or columns: a column if either has two dimensions."""
+    pair = [as_expression(lh_expr), as_expression(rh_expr)]
+    first, second = (vec(x) if x.is_vector() else x for x in pair)
+    result = convolve(first, second)
+    return result[:, None] if any(x.ndim == 2 for x in pair) else result
+
+
+def permute_dims(expr: Any, axes: Any) -> Expression:
+    """Return ``transpose(expr, axes)``."""
+    return transpose(expr, axes)
+
+
+def promote(expr: Any, shape: Any) -> Expression:
+    """Return ``broadcast_to(expr, shape)``."""
+    return broadcast_to(expr, shape)
+
+
+norm_nuc = normNuc
 
 
 def installed_solvers() -> list[str]:

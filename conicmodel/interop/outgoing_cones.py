@@ -12,6 +12,7 @@ from conicmodel import cones
 from conicmodel.cones.psd import triangle_position
 from conicmodel.expressions.comparisons import Equality, Inequality
 from conicmodel.expressions.nonsymmetric import ExpCone, PowCone3D
+from conicmodel.expressions.power_mean import PowConeND
 from conicmodel.expressions.second_order import SOC, RotatedSOC
 from conicmodel.expressions.semidefinite import PSD
 from conicmodel.expressions.shapes import fibres, grid
@@ -42,6 +43,11 @@ def _power(cone: PowCone3D, *args: Any) -> Any:
     return cp.PowCone3D(*_sides(cone, *args), alpha.copy() if alpha.ndim else float(alpha))
 
 
+def _power_mean(cone: PowConeND, W: Any, z: Any) -> Any:
+    lines = fibres(cone.alpha.shape, cone.axis).T
+    return cp.PowConeND(picked(W, lines), shaped(z, (z.size,)), cone.alpha.ravel()[lines])
+
+
 def _semidefinite(cone: cones.PSDCone, rows: Any) -> list[Any]:
     i, j = np.indices((cone.order, cone.order))
     entries = triangle_position(i, j)
@@ -57,6 +63,7 @@ CONSTRAINTS: dict[type, Rule] = {
     RotatedSOC: _rotated,
     ExpCone: lambda c, *args: cp.ExpCone(*_sides(c, *args)),
     PowCone3D: _power,
+    PowConeND: _power_mean,
 }
 SAME_MULTIPLIERS = (Equality, Inequality, PSD, SOC, ExpCone, PowCone3D)
 

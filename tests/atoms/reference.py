@@ -39,6 +39,8 @@ of any shape unless they need a vector or a matrix, and treat `axis` and `keepdi
   convex. Write `pos(f)**3`.
 - `xexp(x)` is convex for an affine `x` of any sign, and keeps it nonnegative.
 - `von_neumann_entr` is always exact, so `quad_approx` has no effect.
+- `log_normcdf` and `loggamma` are approximations, as in cvxpy, but other ones. Their errors are
+  stated below, and a status or a certificate is that of the approximated model.
 - `tv` treats a single row or column as a vector, and further vectors as channels.
 """
 
@@ -77,6 +79,7 @@ def exported_functions():
         name: f
         for name, f in public.items()
         if inspect.isfunction(f) and f.__annotations__.get("return") == "Expression"
+        if f.__name__ == name and f.__module__ != "conicmodel.interop.names"  # no second names
     }
 
 

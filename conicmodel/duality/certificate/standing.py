@@ -181,7 +181,8 @@ def _slacks(values: Mapping[Constraint, Sequence[Floats]]) -> dict[Constraint, F
     """Return the margin for each entry of the parts of those constraints that make cones."""
     kinds: defaultdict[type[Constraint], list[Constraint]] = defaultdict(list)
     for constraint in values:
-        kinds[type(constraint)].append(constraint)
+        if constraint.lifted() is constraint:
+            kinds[type(constraint)].append(constraint)
     slacks: dict[Constraint, Floats] = {}
     for kind, members in kinds.items():
         entries = flattened([part for c in members for part in values[c]])

@@ -169,14 +169,15 @@ class Pieces:
                 number[origin],
                 factor is None or origin is not self._forms[number[origin]].parts[0],
                 isinstance(constraint, Comparison),
+                constraint.cones_per_entry,
             )
             for constraint, origin, factor in lowered
             if origin is not None
         ]
-        owner, auxiliary, entrywise = np.array(table, dtype=np.intp).reshape(-1, 3)[source].T
+        owner, auxiliary, entrywise, each = np.array(table, dtype=np.intp).reshape(-1, 4)[source].T
         in_cone = np.arange(len(source)) < self._program.a.size
         first = -group_maxima(-1.0 * self._group[in_cone], source[in_cone], len(lowered))
-        ordinal = np.where(in_cone, self._group - first[source], WHOLE).astype(np.intp)
+        ordinal = np.where(in_cone, self._group - first[source], WHOLE).astype(np.intp) // each
         return owner, np.where(entrywise, offset, ordinal), auxiliary > 0
 
     def _cut(self, owner: Ints, entry: Ints, auxiliary: Mask, width: int) -> None:
