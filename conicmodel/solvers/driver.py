@@ -58,7 +58,7 @@ def find_backend(solver: Any) -> Backend:
 
 def settings_of(solver: Any, keywords: Mapping[str, Any]) -> Settings:
     """Return the settings that the keywords of a call stand for, with this solver."""
-    if keywords.keys() <= set(SHARED_OPTIONS):
+    if keywords.keys() <= {*SHARED_OPTIONS, "solver_options"}:  # as the fields of Settings are
         return Settings(**keywords)
     return settings_for(find_backend(solver), keywords)
 
