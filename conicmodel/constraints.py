@@ -6,6 +6,7 @@ from types import ModuleType
 from conicmodel.expressions.comparisons import Equality, Inequality
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.nonsymmetric import ExpCone, PowCone3D
+from conicmodel.expressions.power_mean import PowConeND
 from conicmodel.expressions.second_order import SOC
 from conicmodel.expressions.semidefinite import PSD
 from conicmodel.interop.names import NonNeg, NonPos, Zero
@@ -20,6 +21,7 @@ __all__ = [
     "NonNeg",
     "NonPos",
     "PowCone3D",
+    "PowConeND",
     "Zero",
 ]
 
@@ -33,7 +35,7 @@ def _submodule(name: str, *members: str) -> ModuleType:
 constraint = _submodule("constraint", "Constraint")
 exponential = _submodule("exponential", "ExpCone")
 nonpos = _submodule("nonpos", "Inequality", "NonNeg", "NonPos")
-power = _submodule("power", "PowCone3D")
+power = _submodule("power", "PowCone3D", "PowConeND")
 psd = _submodule("psd", "PSD")
 second_order = _submodule("second_order", "SOC")
 zero = _submodule("zero", "Equality", "Zero")

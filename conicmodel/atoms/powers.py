@@ -22,6 +22,7 @@ from conicmodel.expressions.analysis import (
     DECREASING,
     INCREASING,
     NONNEG,
+    UNKNOWN,
     ZERO,
 )
 from conicmodel.expressions.constant import Constant, as_expression
@@ -141,6 +142,49 @@ class InvPos(Power):
         return t, [RotatedSOC(t, args[0], np.ones(self.shape), ())]
 
 
+class ParametricPower(Atom):
+    """Entries to powers that hold parameters. Each solve recognises it by their present values."""
+
+    __slots__ = ()
+
+    def convexity(self) -> int:
+        """Return `UNKNOWN`."""
+        return UNKNOWN
+
+    def unknown_because(self) -> str:
+        """Blame the exponent."""
+        return "its curvature depends on the value of the exponent"
+
+    def result_sign(self) -> int:
+        """Return `NONNEG` if the base is."""
+        return self.args[0].flags & NONNEG
+
+    def restricts(self, p: Value) -> Value:
+        """Return, in the result's shape, where exponents of these values need a nonnegative base."""
+        return np.broadcast_to((p != 1) & ((p < 0) | (p % 2 != 0)), self.shape)
+
+    def own_domain(self) -> list[Constraint]:
+        """Require the entries to be nonnegative where the present exponents need that, or may."""
+        x, p = self.args
+        if x.is_nonneg():
+            return []
+        if (exponents := p.value) is None or (where := self.restricts(dense(exponents))).all():
+            return [x >= 0]
+        return [spread(x, self.shape)[where] >= 0] if where.any() else []
+
+    def numeric(self, *values: Value) -> Value:
+        """Return the powers, or NaN where there is none."""
+        x, p = values
+        return np.where(p % 1 == 0, x, self.nonnegative(x)) ** p
+
+    def text(self, *args: Text) -> Text:
+        """Return the call."""
+        return call(self.symbol, *args)
+
+
+ParametricPower.symbol = "power"  # set here, since `Power` is registered under that name
+
+
 def sqrt(x: Any) -> Expression:
     """Return the square root of each entry, which constrains it to be nonnegative."""
     return Sqrt(x)
@@ -165,7 +209,8 @@ def power(x: Any, p: Any, max_denom: int | None = None, approx: bool = True) -> 
     p : float, Fraction or array_like
         The exponent, or exponents that broadcast against `x`. It is never rounded: a float such as
         ``1 / 3`` stands for the simple fraction that it is a rounding of. It may be an expression
-        if the base is a positive constant, as in ``2 ** x``.
+        if the base is a positive constant, as in ``2 ** x``. If it holds parameters, the
+        curvature is found at each solve, from their values.
     max_denom, approx : optional
         Accepted for cvxpy's sake, and without effect.
 
@@ -179,6 +224,8 @@ def power(x: Any, p: Any, max_denom: int | None = None, approx: bool = True) -> 
         p = as_expression(p)
         if x.is_constant() and p.flags & DATA != DATA:
             return _exponential(x, p)
+        if p.is_constant() and p.flags & DATA != DATA:
+            return ParametricPower(x, p)
         if p.shape and p.flags & DATA == DATA:
             return composed(_powers(x, dense(p.value)), "power", x, p)
     p = read_fraction(p, "An exponent")

@@ -21,6 +21,7 @@ class Attributes(frozenset[str]):
     """The set of the attributes that hold, which can also be read by key, as cvxpy's are."""
 
     bounds: Any = None
+    pattern: Any = None  # the ascending numbers of the entries in a ``sparsity``
 
     def __getitem__(self, key: str) -> Any:
         if key not in _KEYS:
@@ -42,7 +43,7 @@ class Attributes(frozenset[str]):
     def with_bounds(self, bounds: Any) -> Attributes:
         """Return the same attributes, with a setting for ``"bounds"``."""
         twin = Attributes(self)
-        twin.bounds = bounds
+        twin.bounds, twin.pattern = bounds, self.pattern
         return twin
 
 

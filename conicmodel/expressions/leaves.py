@@ -6,14 +6,13 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 
 from conicmodel.arrays import Floats, Ints, largest, python_number
 from conicmodel.errors import DataError, ShapeError, UnsupportedError
-from conicmodel.expressions import porting
+from conicmodel.expressions import packing, porting
 from conicmodel.expressions.analysis import AFFINE, CONSTANT, DATA, FIXED, NONNEG, NONPOS, PLAIN
 from conicmodel.expressions.attributes import NO_ATTRIBUTES, Attributes, mended
 from conicmodel.expressions.constant import as_expression
@@ -23,7 +22,8 @@ from conicmodel.expressions.expression import Expression
 from conicmodel.expressions.identity import SavedId, next_id
 from conicmodel.expressions.pandas_matmul import share_matmul_with_pandas
 from conicmodel.expressions.psd_data import is_psd, is_symmetric
-from conicmodel.expressions.shapes import as_shape, broadcast, counting, position
+from conicmodel.expressions.shapes import as_shape, broadcast, position
+from conicmodel.expressions.sparsity import Patterned, read_pattern, require_pattern
 from conicmodel.expressions.traversal import Evaluator
 from conicmodel.typesetting import layout
 from conicmodel.typesetting.text import Text, named
@@ -36,7 +36,7 @@ _SHOWN_BY_SIGN = {
     NONNEG | NONPOS: {"nonneg", "nonpos"},
 }
 _SQUARE = frozenset({"symmetric", "PSD", "NSD", "diag"})
-_UNSUPPORTED = frozenset({"integer", "boolean", "complex", "imag", "hermitian", "sparsity"})
+_UNSUPPORTED = frozenset({"integer", "boolean", "complex", "imag", "hermitian"})
 _ATTRIBUTE_TESTS: dict[str, Callable[[Value, float], Any]] = {
     "nonneg": lambda value, rounding: not (value < 0).sum(),
     "pos": lambda value, rounding: (value > 0).sum() == math.prod(value.shape),
@@ -53,7 +53,7 @@ _assumed: ContextVar[Mapping[Parameter, Value] | None] = ContextVar("assumed", d
 _reading: ContextVar[Readings | None] = ContextVar("reading", default=None)
 
 
-class Leaf(Expression):
+class Leaf(Expression, Patterned):
     """A named array that has attributes and can be given a value.
 
     Attributes
@@ -77,7 +77,10 @@ class Leaf(Expression):
         self.shape = () if type(shape) is tuple and not shape else as_shape(shape)
         self.size = math.prod(self.shape)
         self._value: Value = None
+        sparsity = given.pop("sparsity", None)
         self.attributes = Attributes(self._accepted(given)) if given else NO_ATTRIBUTES
+        if sparsity is not None and sparsity is not False:
+            self._take_pattern(sparsity)
         for attribute in self.attributes:
             flags |= _SIGNS.get(attribute, 0)
         self.flags = flags
@@ -103,12 +106,28 @@ class Leaf(Expression):
                     f"{chosen!r}. For only some of them, use a constraint."
                 )
         attributes = frozenset(key for key, chosen in given.items() if chosen)
-        if attributes & _SQUARE and (self.ndim != 2 or self.shape[0] != self.shape[1]):
+        stacks = isinstance(self, Variable) and attributes <= {*_SIGNS, "symmetric", "PSD", "NSD"}
+        matrix = self.shape[-2:] if stacks else self.shape
+        if attributes & _SQUARE and (len(matrix) != 2 or matrix[0] != matrix[1]):
             raise ShapeError(
                 f"{self._title()} is {min(attributes & _SQUARE)}, so it must be a square matrix, "
                 f"not of shape {self.shape}."
             )
         return attributes
+
+    def is_diag(self) -> bool:
+        """Return whether it is declared diagonal."""
+        return "diag" in self.attributes
+
+    def _take_pattern(self, sparsity: Any) -> None:
+        if others := self.attributes - {"nonneg", "nonpos"}:
+            raise DataError(f"{self._title()} cannot be {min(others)} and have a sparsity too.")
+        self.attributes = Attributes({*self.attributes, "sparsity"})
+        self.attributes.pattern = read_pattern(sparsity, self.shape, self._title())
+
+    def _keywords(self) -> dict[str, Any]:
+        """Return the keywords that give another leaf the same attributes."""
+        return {name: self.sparse_idx if name == "sparsity" else True for name in self.attributes}
 
     def _title(self) -> str:
         return f"{type(self).__name__} {self}"
@@ -169,7 +188,12 @@ class Leaf(Expression):
 
     def _check(self, value: Value, rounding: float, attributes: frozenset[str]) -> None:
         for attribute in sorted(attributes):
-            if not _ATTRIBUTE_TESTS[attribute](value, rounding):
+            if attribute == "sparsity":
+                require_pattern(value, self.attributes.pattern, self.name())
+                continue
+            stacked = self.ndim > 2 and attribute in _SQUARE
+            layers = [value[k] for k in np.ndindex(self.shape[:-2])] if stacked else [value]
+            if not all(_ATTRIBUTE_TESTS[attribute](layer, rounding) for layer in layers):
                 raise DataError(f"{self._title()} is {attribute}, but its value is not.")
 
     def numeric(self, *values: Value) -> Value:
@@ -345,7 +369,9 @@ class Variable(Leaf):
     **attributes : bool
         ``nonneg``, ``nonpos``, ``pos``, ``neg``, ``symmetric``, ``PSD``, ``NSD`` or ``diag``.
         ``pos`` and ``neg`` constrain as ``nonneg`` and ``nonpos`` do. The constraints that the
-        attributes and bounds stand for are in `domain`, and receive multipliers.
+        attributes and bounds stand for are in `domain`, and receive multipliers. Leading axes
+        make a stack of symmetric or semidefinite matrices. ``sparsity=(rows, columns)``, with an
+        array of indices for each axis, makes all other entries zero.
 
     Attributes
     ----------
@@ -414,7 +440,7 @@ class Variable(Leaf):
         if not np.isfinite(value).all():
             place = position(int(np.isinf(value).argmax()), self.shape)
             raise DataError(f"The value of {self}{place} is infinite.")
-        self._check(value, _SOLVED, self.attributes & _SQUARE)
+        self._check(value, _SOLVED, self.attributes & packing.PACKED)
         if largest(self.clipped(value) - value) > _SOLVED * max(1.0, largest(value)):
             raise DataError(f"The value of {self} breaks its sign or its bounds.")
         self.store(value)
@@ -440,35 +466,19 @@ class Variable(Leaf):
 
     @property
     def width(self) -> int:
-        """The number of columns it takes: its triangle or its diagonal if that is all it has."""
-        if not self.attributes & _SQUARE:
+        """The number of columns it takes: its triangle, diagonal or pattern if it has no more."""
+        if not self.attributes & packing.PACKED:
             return self.size
-        order = self.shape[0]
-        return order if "diag" in self.attributes else order * (order + 1) // 2
+        return packing.width(self.shape, self.attributes)
 
     def columns(self, entries: Ints) -> tuple[Ints, Floats | float]:
         """Return the column, among its own, that stores each entry, and the weight it has there."""
-        if not self.attributes & _SQUARE:
+        if not self.attributes & packing.PACKED:
             return entries, 1.0
-        i, j = np.divmod(entries, self.shape[0])
-        if "diag" in self.attributes:
-            return i, (i == j).astype(float)
-        return _triangle_column(i, j), 1.0
+        return packing.columns(self.shape, self.attributes, entries)
 
     def unpack(self, stored: Floats) -> Floats:
         """Return the value that these values of its columns stand for."""
-        if not self.attributes & _SQUARE:
+        if not self.attributes & packing.PACKED:
             return stored.reshape(self.shape).copy()
-        if "diag" in self.attributes:
-            return np.diag(stored)
-        return stored.take(_symmetric_columns(self.shape[0]))
-
-
-def _triangle_column(i: Ints, j: Ints) -> Ints:
-    last = np.maximum(i, j)
-    return last * (last + 1) // 2 + np.minimum(i, j)
-
-
-@lru_cache(maxsize=8)
-def _symmetric_columns(order: int) -> Ints:
-    return _triangle_column(counting(order)[:, None], counting(order))
+        return packing.unpack(self.shape, self.attributes, stored)

@@ -29,6 +29,7 @@ class Objective(ModelClasses, HasLeaves, Printable):
 
     sense: ClassVar[float]  # the factor that turns it into a minimisation
     need: ClassVar[int]
+    NAME: ClassVar[str]
 
     def __init__(self, expr: Any) -> None:
         self.expr = as_expression(expr)
@@ -87,7 +88,7 @@ class Objective(ModelClasses, HasLeaves, Printable):
         return self * (1 / python_number(divisor))
 
     def _printed(self) -> Text:
-        return layout.aim("minimize" if self.sense > 0 else "maximize", render(self.expr))
+        return layout.aim(self.NAME, render(self.expr))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.expr})"
@@ -99,6 +100,7 @@ class Minimize(Objective):
     __slots__ = ()
     sense = 1.0
     need = CONVEX
+    NAME = "minimize"
 
 
 class Maximize(Objective):
@@ -107,3 +109,4 @@ class Maximize(Objective):
     __slots__ = ()
     sense = -1.0
     need = CONCAVE
+    NAME = "maximize"

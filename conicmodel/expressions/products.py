@@ -22,8 +22,16 @@ def matmul(lh_exp: Any, rh_exp: Any) -> Expression:
     return as_expression(lh_exp) @ rh_exp
 
 
+def _is_ragged(x: Any) -> bool:
+    """Return whether this is a list of arrays of different shapes."""
+    return isinstance(x, list | tuple) and len({a.shape for a in x if hasattr(a, "shape")}) > 1
+
+
 def vdot(x: Any, y: Any) -> Expression:
     """Return the sum of the products of the entries of two arrays of one size."""
+    if _is_ragged(x) and isinstance(y, list | tuple) and len(x) == len(y):
+        first, *rest = map(vdot, x, y)  # such as the operands of a cone, and their multipliers
+        return sum(rest, first)
     x, y = as_expression(x), as_expression(y)
     if x.size != y.size:
         raise ShapeError(f"vdot needs equal sizes, but {x} has shape {x.shape} and {y} {y.shape}.")

@@ -18,7 +18,7 @@ from conicmodel.atoms.extremes import CumMax, Max, Maximum, Min, Minimum
 from conicmodel.atoms.means import GeoMean, InvProd
 from conicmodel.atoms.norms import ConcavePNorm, Norm2, PNorm
 from conicmodel.atoms.piecewise import Abs, Norm1, NormInf
-from conicmodel.atoms.powers import InvPos, Power, Sqrt
+from conicmodel.atoms.powers import InvPos, ParametricPower, Power, Sqrt
 from conicmodel.atoms.quadratic import QuadForm, Square, SumSquares
 from conicmodel.atoms.ratios import QuadOverLin
 from conicmodel.atoms.running_sum import CumSum
@@ -140,6 +140,7 @@ def _pnorm(node: PNorm, log: LogOf) -> Expression:
 RULES: dict[type, Rule] = {
     **dict.fromkeys((Select, Composed, Concatenate, Maximum, Minimum, Max, Min, CumMax), _same),
     **dict.fromkeys((Power, Sqrt, InvPos), _power),
+    ParametricPower: lambda node, log: node.args[1] * log(node.args[0]),
     **dict.fromkeys((PNorm, ConcavePNorm), _pnorm),
     **dict.fromkeys((Sum, Norm1), lambda node, log: _power_sum(node, log, 1)),
     Add: _add,

@@ -29,7 +29,8 @@ def jacobians(
     root : Expression
         The expression.
     leaves : iterable of Expression
-        What to differentiate in. Every entry counts as free, even in a symmetric matrix.
+        What to differentiate in; a subexpression counts as independent of its own arguments.
+        Every entry counts as free, even in a symmetric matrix.
     value : Evaluator, optional
         Gives the point; by default, the present values of the leaves.
 
@@ -41,7 +42,8 @@ def jacobians(
         the domain, or if a slope is infinite there.
     """
     value, leaves = value or Evaluator(), list(leaves)
-    nodes, moving = bottom_up((root,)), set(leaves)
+    moving = set(leaves)
+    nodes = bottom_up((root,), moving.__contains__)
     for node in nodes:
         if not moving.isdisjoint(node.args):
             moving.add(node)
@@ -49,7 +51,7 @@ def jacobians(
         return dict.fromkeys(leaves)
     adjoints: Slopes = {root: sp.eye_array(root.size, format="csr")}
     for node in reversed(nodes):
-        if node.args and node in moving and node in adjoints:
+        if node in moving and node in adjoints:
             outer = adjoints.pop(node)
             wanted = moving.intersection(node.args)
             inner = dict.fromkeys(wanted) if outer is None else _finite_slopes(node, value, wanted)

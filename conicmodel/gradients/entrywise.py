@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence, Set
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, xlogy
 
 from conicmodel.atoms.deviations import Huber
 from conicmodel.atoms.entropy import Entr, KLDiv, RelEntr
 from conicmodel.atoms.exponential import Exp, Log, Logistic, XExp
 from conicmodel.atoms.extremes import Maximum
 from conicmodel.atoms.piecewise import Abs
-from conicmodel.atoms.powers import Power
+from conicmodel.atoms.powers import ParametricPower, Power
 from conicmodel.atoms.quadratic import Square
 from conicmodel.expressions import Expression
 from conicmodel.expressions.arithmetic import Divide, Multiply
@@ -46,6 +46,11 @@ def _power(node: Power, x: Value) -> list[Value]:
     return [float(node.exponent) * _in_domain(node, x) ** float(node.exponent - 1)]
 
 
+def _parametric_power(node: ParametricPower, x: Value, p: Value) -> list[Value]:
+    x = np.where(node.restricts(p), node.nonnegative(x), x)
+    return [np.where(p == 0, 0.0, p * x ** (p - 1)), xlogy(x**p, x)]
+
+
 def _first_extreme(node: Maximum, *values: Value) -> list[Value]:
     stacked = np.stack(np.broadcast_arrays(*values))
     chosen = stacked.argmax(axis=0) if node.largest else stacked.argmin(axis=0)
@@ -57,6 +62,7 @@ entrywise(Divide, lambda node, x, y: [1 / y, -x / y / y])
 entrywise(Abs, lambda node, x: [np.sign(x)])
 entrywise(Square, lambda node, x: [2 * x])
 entrywise(Power, _power)
+entrywise(ParametricPower, _parametric_power)
 entrywise(Maximum, _first_extreme)
 entrywise(Huber, lambda node, x, M: [2 * np.clip(x, -M, M), 2 * np.maximum(abs(x) - M, 0)])
 entrywise(Exp, lambda node, x: [np.exp(x)])

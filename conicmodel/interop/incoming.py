@@ -107,6 +107,8 @@ class _Translator:
         kind = _kind(node)
         if kind in ATOMS:
             operands = [*node.args, node.M] if kind == "huber" else node.args
+            if kind in ("Power", "PowerApprox") and node.p.parameters():
+                operands = [*node.args, node.p]
             return operands, lambda *args: _shaped(ATOMS[kind](node, *args), node.shape)
         if isinstance(node, self.cp.Variable | self.cp.Parameter) and kind != "CallbackParam":
             return (), partial(self._leaf, node)

@@ -63,10 +63,10 @@ def _add(node: Any, *terms: Expression) -> Expression:
     return Add(terms, (1.0,) * len(terms), reduce(broadcast, [term.shape for term in terms]))
 
 
-def _power(node: Any, x: Expression) -> Expression:
+def _power(node: Any, x: Expression, exponent: Expression | None = None) -> Expression:
     """Keep the exponent as it was written, and cvxpy's domain."""
-    if node.p.parameters():
-        raise UnsupportedError(f"The exponent of {node} is a parameter, which is not supported.")
+    if exponent is not None:
+        return powers.power(x, exponent)
     p = float(node.p.value)
     if p <= 1 or x.is_constant():
         return powers.power(x, p)

@@ -212,7 +212,7 @@ class _Translator:
 
     def _parameter(self, leaf: Parameter) -> Any:
         structure = [name for name in _STRUCTURES if name in leaf.attributes][:1]
-        attributes = dict.fromkeys(structure or sorted(leaf.attributes)[:1], True)
+        attributes = dict.fromkeys(structure or sorted(leaf.attributes - {"sparsity"})[:1], True)
         twin = cp.Parameter(leaf.shape, leaf.name(), **attributes)
         if leaf.value is not None:
             twin.save_value(np.array(dense(leaf.value)))
@@ -224,6 +224,7 @@ class _Translator:
         names = [name for name in _STRUCTURES if name in x.attributes][:1]
         sides = [side for side in x.bounds or () if side is not None]
         whole = len(x.attributes) + bool(sides) <= 1 and all(s.flags & FIXED for s in sides)
+        whole &= x.sparse_idx is None
         attributes: dict[str, Any] = dict.fromkeys(x.attributes if whole else names, True)
         if whole and sides:
             attributes["bounds"] = [
@@ -235,6 +236,8 @@ class _Translator:
             twin.save_value(np.array(x.value))
         self.twins.pair(x, twin)
         self.twins.places[x] = twin, ()
+        if x.sparse_idx is not None:
+            self.require([x[x.unpack(np.ones(x.width)) == 0] == 0])
         if not whole:
             implied = {"PSD", "NSD"} & x.attributes == set(names)
             self.require(c for c in x.own_domain() if not (implied and isinstance(c, PSD)))

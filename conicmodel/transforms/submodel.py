@@ -33,7 +33,7 @@ class StandIn(Variable):
     __slots__ = ()
 
     def __init__(self, x: Variable) -> None:
-        attributes: dict[str, Any] = dict.fromkeys(x.attributes, True)
+        attributes: dict[str, Any] = x._keywords()
         super().__init__(x.shape, x.name(), **attributes)
         self.flags |= x.flags & ZERO
 
@@ -130,7 +130,7 @@ def substitution(leaves: Mapping[Any, Expression]) -> Callable[[Expression], Exp
         if not isinstance(node, Variable) or not any(p in leaves for p in node.parameters()):
             return node
         bounds = [None if side is None else apply(side) for side in node.bounds or ()]
-        attributes: dict[str, Any] = dict.fromkeys(node.attributes, True)
+        attributes: dict[str, Any] = node._keywords()
         return Variable(node.shape, node.name(), bounds=bounds, **attributes)
 
     def apply(root: Expression) -> Expression:

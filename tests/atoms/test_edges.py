@@ -167,7 +167,6 @@ def test_atoms_print_as_they_are_written(text):
 @pytest.mark.parametrize(
     ("build", "error", "words"),
     [
-        (lambda: x ** cm.Parameter(), cm.UnsupportedError, "fixed number"),
         (lambda: x**x, cm.UnsupportedError, "fixed number"),
         (lambda: x**np.inf, cm.DataError, "finite"),
         (lambda: x ** [1, 2], cm.ShapeError, "broadcast"),

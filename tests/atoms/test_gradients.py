@@ -83,3 +83,23 @@ def test_tangent_touches_and_lies_below():
     assert_allclose(tangent.value, f.value)
     X.value = X.value + 1e-3
     assert np.all((tangent.value < f.value) & (f.value < tangent.value + 1e-5))
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        cm.prod,
+        lambda X: cm.prod(X, axis=0),
+        lambda X: cm.cumprod(X, axis=1),
+        cm.one_minus_pos,
+        cm.eye_minus_inv,
+        cm.pf_eigenvalue,
+        lambda X: cm.gmatmul([[1, -2, 0.5]], cm.exp(X)),
+    ],
+)
+def test_atoms_of_geometric_programs(f):
+    rng = np.random.default_rng(0)
+    point, move = rng.uniform(0.1, 0.3, (3, 3)), rng.normal(size=(3, 3))
+    X = cm.Variable((3, 3), pos=True, value=point)
+    expected = difference(lambda p: f(cm.Constant(p)).value, [point], [move])
+    assert_allclose(move.ravel("F") @ f(X).grad[X], np.ravel(expected, "F"), rtol=1e-6, atol=1e-9)

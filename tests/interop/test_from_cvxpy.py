@@ -165,7 +165,6 @@ class log(cp.log):  # noqa: N801
         (lambda: cp.Variable(complex=True) == 0, "complex"),
         (lambda: cp.ceil(cp.Variable()) <= 0, "ceil"),
         (lambda: cp.FiniteSet(cp.Variable(), [1, 2]), "FiniteSet"),
-        (lambda: cp.Variable() ** cp.Parameter() <= 1, "exponent"),
         (lambda: cp.Variable() <= cp.CallbackParam(lambda: 1.0), "CallbackParam"),
         (lambda: log(cp.Variable()) >= 0, "log"),
     ],
@@ -173,3 +172,10 @@ class log(cp.log):  # noqa: N801
 def test_refusals_name_the_cause(build, name):
     with pytest.raises(cm.UnsupportedError, match=name):
         cm.from_cvxpy(cp.Problem(cp.Minimize(0), [build()]))
+
+
+def test_a_parameter_as_an_exponent():
+    x, p = cp.Variable(pos=True), cp.Parameter(value=2.0)
+    problem = cm.from_cvxpy(cp.Problem(cp.Minimize(x**p), [x >= 2]))
+    problem.twin(p).value = 3
+    assert problem.solve(gp=True) == pytest.approx(8)

@@ -17,7 +17,7 @@ from conicmodel.atoms.exponential import Log, XExp
 from conicmodel.atoms.extremes import pos
 from conicmodel.atoms.norms import Norm2
 from conicmodel.atoms.piecewise import Abs
-from conicmodel.atoms.powers import InvPos, Power, power
+from conicmodel.atoms.powers import InvPos, ParametricPower, Power, power
 from conicmodel.atoms.quadratic import QuadForm, Square, SumSquares
 from conicmodel.atoms.ratios import QuadOverLin, square_over
 from conicmodel.compiler.recognition.expansion import expand
@@ -188,7 +188,13 @@ def _quadratic(node: Expression, facts: Facts) -> Expression | None:
     return None if expansion is None else expansion.regrouped()
 
 
+def _present_power(node: Expression, facts: Facts) -> Expression | None:
+    """Give an exponent that holds parameters its present value."""
+    return power(node.args[0], facts.value(node.args[1]))
+
+
 RULES = [
+    Rule("a fixed power", (ParametricPower,), _present_power),
     Rule("a quadratic form", (MatMul,), _inner_product),
     Rule("a norm", (Power,), _root_of_squares),
     Rule("a power", (Multiply, Square), _powers),

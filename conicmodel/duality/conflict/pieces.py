@@ -96,7 +96,8 @@ class _Twins:
             twin = x
             if x.own_domain():
                 square = bool(x.attributes & {"symmetric", "PSD", "NSD"})
-                twin = Variable(x.shape, x.name(), symmetric=square, diag="diag" in x.attributes)
+                zeros = {"diag": "diag" in x.attributes, "sparsity": x.sparse_idx}
+                twin = Variable(x.shape, x.name(), symmetric=square, **zeros)
                 self._free[x] = twin
                 self._signed[x] = Select(twin, grid(x.shape), Written(""))
                 self._signed[x].flags |= x.flags & ZERO

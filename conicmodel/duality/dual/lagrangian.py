@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conicmodel.atoms.matrices import SymmetricAtom, symmetric_variable
+from conicmodel.atoms.matrices import SymmetricAtom, mirrored, symmetric_variable
 from conicmodel.atoms.quadratic import QuadForm, Square, SumSquares
 from conicmodel.duality.dual.adjoints import Picks, adjoint, is_pick
 from conicmodel.duality.dual.algebra import aligned, entry, times, transposed
@@ -201,7 +201,14 @@ class Lagrangian:
             return
         if picks is not None:
             weight.absorb(picks.weight())
-        if "diag" in x.attributes and packed:
+        if packed and (x.ndim > 2 or x.sparse_idx is not None):
+            total = weight.written(x.shape)
+            if x.sparse_idx is not None:
+                free = total[x.sparse_idx]
+            else:
+                free = (total + mirrored(total))[..., *np.triu_indices(x.shape[-1])]
+            self.equations.append(Equation(Terms.of(free), free.shape, False, auxiliary))
+        elif "diag" in x.attributes and packed:
             diagonal = Terms.total(
                 Terms.of(diag(Terms.of(term).written(x.shape)) if term.shape else term, factor)
                 for term, factor in weight.items()

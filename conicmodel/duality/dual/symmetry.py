@@ -82,7 +82,7 @@ class Symmetry(Evaluator):
         attributes = x.attributes if isinstance(x, Leaf) else frozenset()
         if "diag" in attributes:
             return np.diag(value.diagonal())
-        return value + value.T if attributes & {"symmetric", "PSD", "NSD"} else value
+        return value + value.swapaxes(-1, -2) if attributes & {"symmetric", "PSD", "NSD"} else value
 
 
 def needs_equalities(constraint: Constraint) -> bool:
