@@ -18,7 +18,7 @@ from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import Value
 from conicmodel.expressions.leaves import Leaf, Variable
 from conicmodel.expressions.semidefinite import PSD
-from conicmodel.expressions.traversal import Evaluator, rewrite
+from conicmodel.expressions.traversal import Evaluator, bottom_up, rewrite
 from conicmodel.typesetting.text import Text, anonymous, call
 
 
@@ -61,7 +61,8 @@ class Spectral(SymmetricAtom):
 
     def own_domain(self) -> list[Constraint]:
         """Require symmetry, and that no condition of the function's domain is exceeded."""
-        excesses = [vec(excess) for part in self.body.domain for excess in _excesses(part)]
+        domain = [part for node in bottom_up((self.body,)) for part in node.own_domain()]
+        excesses = [vec(excess) for part in domain for excess in _excesses(part)]
         if not excesses:
             return super().own_domain()
         worst = self._at(extremes.max(hstack(excesses)), (self.inputs[0], *self.args[1:]))

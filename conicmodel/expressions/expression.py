@@ -111,7 +111,11 @@ class Expression(Node, ExpressionClasses, HasLeaves, Labelled, Printable):
     @property
     def domain(self) -> list[Constraint]:
         """The constraints that describe the closure of the set where the expression is finite."""
-        return [part for node in bottom_up((self,)) for part in node.own_domain()]
+        return [part for node in bottom_up((self,)) for part in node.stated_domain()]
+
+    def stated_domain(self) -> list[Constraint]:
+        """Return `own_domain`, and any part of the node's domain that takes new variables."""
+        return self.own_domain()
 
     @property
     def grad(self) -> dict[leaves.Variable, Any]:
@@ -123,7 +127,7 @@ class Expression(Node, ExpressionClasses, HasLeaves, Labelled, Printable):
         return dict(QUERIES["grad"](self))
 
     def own_domain(self) -> list[Constraint]:
-        """Return the part of `domain` that this node adds to that of its arguments."""
+        """Return the conditions that this node puts on its arguments, without new variables."""
         return []
 
     def is_constant(self) -> bool:

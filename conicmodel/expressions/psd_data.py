@@ -17,6 +17,7 @@ from conicmodel.expressions.traversal import walk
 if TYPE_CHECKING:
     from conicmodel.expressions.expression import Expression
 
+_SIX_DIGITS = 5e-6  # the largest relative error of a number that has six digits
 _LARGEST_DENSE = 300  # the order up to which a sparse matrix is treated as dense
 
 
@@ -79,7 +80,10 @@ def psd_factor(matrix: Value, rounding: float) -> Value:
     # Scaling to a unit diagonal keeps small variances beside large ones, unless they are noise.
     matrix, scale = dense(matrix), np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
     values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
-    if values[0] < -_noise(len(values), rounding) * values[-1]:
+    is_noise = values[0] >= -_noise(len(values), rounding) * values[-1]
+    if not is_noise and values[0] >= -_SIX_DIGITS * len(values):
+        is_noise = saving_shift(matrix) is not None
+    if not is_noise:
         scale = np.ones(len(values))
         values, vectors = np.linalg.eigh(matrix)
     kept = values > len(values) * EPSILON * values[-1]

@@ -104,7 +104,7 @@ def lower_bound(
     if (degree := degree + degree % 2) < least:
         raise DataError(f"The degree must be at least that of the polynomials, which is {least}.")
 
-    tol = _SLACK * solve_settings(settings).tol
+    tol = _SLACK * solve_settings(settings, solver).tol
     search = Search([exact(g, names) for g in involved], [equal for _, equal in conditions])
 
     def relaxation(frame: Frame, scaled: bool = True) -> Relaxation:

@@ -8,9 +8,11 @@ from typing import Any
 from conicmodel.errors import DataError
 from conicmodel.expressions import Expression
 from conicmodel.expressions.analysis import ZERO
+from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import Value
 from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.printing import Text, call
+from conicmodel.expressions.traversal import bottom_up
 from conicmodel.problem import Problem
 from conicmodel.solvers.driver import find_backend, settings_of
 from conicmodel.transforms.nested import Graph, bounded_by
@@ -35,6 +37,22 @@ class PartialProblem(Graph):
     def numeric(self, *values: Value) -> Value:
         """Solve the problem with the operands fixed."""
         return self.solved(self.conic_set(values), self.given(values), **self.solve_options)
+
+    def stated_domain(self) -> list[Constraint]:
+        """Return the problem's constraints and domains, on new twins of its private variables."""
+        *inputs, level = self.model.inputs
+        swaps: dict[Expression, Expression] = dict(
+            zip((*inputs, *self.model.parameters), self.args, strict=True)
+        )
+        for x in dict.fromkeys(x for c in self.model.constraints for x in c.variables()):
+            if x not in swaps and x is not level:
+                attributes: dict[str, Any] = dict.fromkeys(x.attributes, True)
+                swaps[x] = Variable(x.shape, x.name(), bounds=x.bounds, **attributes)
+        *constraints, graph = substituted(self.model.constraints, swaps)
+        sides = [side for c in (*constraints, graph) for side in c.args]
+        outer = set(bottom_up(self.args))
+        inner = (node for node in bottom_up(sides) if node not in outer)
+        return constraints + [part for node in inner for part in node.stated_domain()]
 
     def text(self, *args: Text) -> Text:
         """Return the objective, and what the value depends on."""

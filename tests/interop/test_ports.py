@@ -97,6 +97,24 @@ def test_a_saved_covariance_is_semidefinite(save, form):
     assert least(cost, cm.abs(w) <= 1) == pytest.approx(-exact[0, 0], abs=1e-4)
 
 
+def test_a_saved_covariance_keeps_its_small_variances():
+    units = np.logspace(-6, 6, 12)
+    saved = np.vectorize(lambda entry: float(f"{entry:.6g}"))(covariance() * np.outer(units, units))
+    w = cm.Variable(12)
+    P = cm.Problem(cm.Minimize(cm.quad_form(w, saved))).standard_form(quadratic=True).P
+    assert P.toarray() / 2 / np.outer(units, units) == pytest.approx(covariance(), abs=1e-4)
+
+
+def test_the_domain_of_a_partial_optimum_is_where_its_problem_is_feasible():
+    a, b, floor = cm.Variable(), cm.Variable(nonneg=True), cm.Parameter(value=2)
+    inner = cm.Problem(cm.Minimize(b - cm.sqrt(7 - a)), [b + floor <= a])
+    domain = cm.partial_optimize(inner, [b]).domain
+    assert least(a, *domain, b == 100) == pytest.approx(2)
+    assert least(-a, *domain) == pytest.approx(-7)
+    floor.value = 3
+    assert least(a, *domain) == pytest.approx(3)
+
+
 def test_a_large_sparse_saved_covariance_is_semidefinite():
     S, w = sp.block_diag([np.round(covariance(), 6)] * 30, format="csr"), cm.Variable(360)
     assert least(cm.quad_form(w, S), w == 1) == pytest.approx(30 * covariance().sum(), rel=1e-4)
@@ -173,6 +191,7 @@ def test_a_named_solver_takes_its_own_options():
 
     assert iterations("SCS", eps=1e-3) < iterations("SCS", eps=1e-9)
     assert iterations("clarabel", max_step_fraction=0.3) > iterations("clarabel")
+    assert cm.solve_many(problem, [{}], solver="scs", max_iters=2)[0].status == cm.USER_LIMIT
     problem.solve("scs", warm_start=False, max_iters=2)
     assert problem.status == cm.USER_LIMIT
     for solver in ("scs", "clarabel", "ipm"):

@@ -20,7 +20,7 @@ from conicmodel.program import ConicProgram
 from conicmodel.program.check import checker_for
 from conicmodel.program.program import cones_of
 from conicmodel.solvers.budget import Budget
-from conicmodel.solvers.driver import find_backend
+from conicmodel.solvers.driver import find_backend, settings_of
 from conicmodel.solvers.protocol import Settings, SolverResult
 
 _TOL = 1e-9
@@ -40,7 +40,7 @@ def verified_bounds(
             "Verified bounds cover nonnegative, Lorentz and PSD cones, but this problem needs "
             f"{' and '.join(names)}. problem.explain() shows which parts do."
         )
-    settings = Settings.from_keywords({"tol": _TOL, **keywords})
+    settings = settings_of(solver, {"tol": _TOL, **keywords})
     solve = _Solver(program, solver, settings)
     c, a, b = program.c, program.a, program.b
     primal = _Side(program, lambda shift: solve(c, a + shift, b).x, lambda: solve(0 * c, a, b).x)
