@@ -25,6 +25,8 @@ cdef int ROUNDS = 12  # rows away from a constant; further on, the sizes would d
 cdef double NEGLIGIBLE = log(1e-5)  # a term below this share of its row says nothing about a unit
 cdef double DOMINANT = log(1e2)  # the most by which one term may exceed all others in its row
 cdef int MOST_STEPS = 100  # of the least-squares fit; what they leave is smooth along long chains
+cdef double MOST_WORK = 2e6  # steps times entries in all rounds of that fit, beyond the FEW_STEPS
+cdef int FEW_STEPS = 25
 cdef int REWEIGHTINGS = 5
 cdef double SMALL = log(0.05)  # a term of this share of its row has half the weight in that fit
 cdef double SETTLED = 1e-4  # its squared gradient, in logarithms
@@ -303,24 +305,25 @@ cdef void fit_sizes(LeastSquares fit, const double* start) noexcept nogil:
         if fit.free[k]:
             fit.z[k] = start[k] if start else 0
     fill(fit.weights, 1, M.count)
+    cdef int left = FEW_STEPS + <int> (MOST_WORK / (M.count + 1))
     for _ in range(REWEIGHTINGS):
-        minimise(fit)
+        left -= minimise(fit, min(left, MOST_STEPS))
         rows_from_legs(fit, fit.z + n)
         change = 0
         for k in range(M.count):
             depth = (M.logs[k] + fit.z[M.cols.of[k]] - fit.of_row[M.rows.of[k]]) / SMALL
             weight = 1 / (1 + depth * depth * depth * depth) if depth > 0 else 1
             change, fit.weights[k] = max(change, abs(weight - fit.weights[k])), weight
-        if change < 0.2:
+        if change < 0.2 or not left:
             break
     copy(fit.cols.size, fit.z, n)
     copy(fit.rows.size, fit.of_row, fit.rows.count)
 
 
-cdef void minimise(LeastSquares fit) noexcept nogil:
-    """Solve the normal equations in the free unknowns, by Jacobi's conjugate gradients."""
+cdef int minimise(LeastSquares fit, int most) noexcept nogil:
+    """Solve the normal equations in the free unknowns, by Jacobi's conjugate gradients; count the steps."""
     cdef Legs legs = fit.rows.legs
-    cdef int n = fit.cols.count, count = n + fit.terms.rows.count, k, row, _
+    cdef int n = fit.cols.count, count = n + fit.terms.rows.count, k, row, taken
     cdef Vector scale = fit.scale, r = fit.r, step = fit.step
     cdef double square = 1, before, length
     fill(scale, 0.1, count)
@@ -333,12 +336,12 @@ cdef void minimise(LeastSquares fit) noexcept nogil:
     for k in range(count):
         scale[k] = fit.free[k] / scale[k]
     gradient(fit, fit.z, 1, r)
-    for _ in range(MOST_STEPS):
+    for taken in range(most):
         before, square = square, 0
         for k in range(count):
             square += scale[k] * r[k] * r[k]
         if square < SETTLED:
-            break
+            return taken
         for k in range(count):
             step[k] = square / before * step[k] - scale[k] * r[k]
         gradient(fit, step, 0, fit.image)
@@ -346,6 +349,7 @@ cdef void minimise(LeastSquares fit) noexcept nogil:
         for k in range(count):
             fit.z[k] += length * step[k]
             r[k] += length * fit.image[k]
+    return most
 
 
 cdef void rows_from_legs(LeastSquares fit, const double* of_legs) noexcept nogil:
