@@ -19,6 +19,10 @@ class DGPError(DCPError):
     """The model breaks the rules of geometric programs."""
 
 
+class DQCPError(DCPError):
+    """The model breaks the rules of quasiconvex programs."""
+
+
 class ShapeError(ConicModelError, ValueError):
     """Shapes or sizes do not fit together."""
 

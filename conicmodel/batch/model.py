@@ -142,4 +142,5 @@ def _rekeyed(solution: Solution, rename: Any) -> Solution:
         moved(solution._values),
         Multipliers(lambda: moved(deferred.resolved())),
         moved(solution._ray),
+        bracket=solution.bracket,
     )

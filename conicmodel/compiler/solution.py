@@ -43,6 +43,8 @@ class Solution:
     error : Exception or None
         Why this case of `solve_many` failed. Its status is then ``"solver_error"``, its value is
         NaN, and asking it for a variable or a multiplier raises a `SolverError`.
+    bracket : tuple of float or None
+        For a quasiconvex objective, the proved lower and upper bounds on the optimal value.
     """
 
     status: str
@@ -53,6 +55,7 @@ class Solution:
     _deferred: Multipliers = field(repr=False)
     _ray: dict[Variable, Floats] = field(repr=False)
     error: Exception | None = field(default=None, repr=False)
+    bracket: tuple[float, float] | None = field(default=None, repr=False)
 
     @cached_property
     def _multipliers(self) -> dict[Constraint, Any]:

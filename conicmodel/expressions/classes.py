@@ -12,7 +12,7 @@ MODEL_CLASSES: dict[str, Callable[[Any, Any], bool]] = {}  # of an objective and
 
 
 class ExpressionClasses:
-    """The log-log curvature of an expression."""
+    """The log-log curvature and the quasiconvexity of an expression."""
 
     __slots__ = ()
 
@@ -44,6 +44,22 @@ class ExpressionClasses:
         flags = CONVEX * self.is_log_log_convex() | CONCAVE * self.is_log_log_concave()
         return f"LOG-LOG {curvature_name(flags | self.flags & CONSTANT)}" if flags else "UNKNOWN"
 
+    def is_quasiconvex(self) -> bool:
+        """Return whether the sets where an entry is below a level are known to be convex."""
+        return CURVATURES["is_quasiconvex"](self)
+
+    def is_quasiconcave(self) -> bool:
+        """Return whether the sets where an entry is above a level are known to be convex."""
+        return CURVATURES["is_quasiconcave"](self)
+
+    def is_quasilinear(self) -> bool:
+        """Return whether the expression is both quasiconvex and quasiconcave."""
+        return self.is_quasiconvex() and self.is_quasiconcave()
+
+    def is_dqcp(self) -> bool:
+        """Return whether the expression is quasiconvex or quasiconcave."""
+        return self.is_quasiconvex() or self.is_quasiconcave()
+
 
 class ModelClasses:
     """The classes that a problem, an objective or a constraint belongs to."""
@@ -57,3 +73,7 @@ class ModelClasses:
     def is_dgp(self, dpp: bool = False) -> bool:
         """Return whether it follows the rules of ``solve(gp=True)``. `dpp` changes nothing."""
         return MODEL_CLASSES["gp"](*self._as_model())
+
+    def is_dqcp(self) -> bool:
+        """Return whether it follows the rules of ``solve(qcp=True)``."""
+        return MODEL_CLASSES["qcp"](*self._as_model())

@@ -42,6 +42,7 @@ from conicmodel.expressions.power_mean import PowConeND
 from conicmodel.expressions.second_order import SOC
 from conicmodel.expressions.shapes import axes_of, broadcast
 from conicmodel.geometric import atoms as geometric
+from conicmodel.quasiconvex import atoms as quasiconvex
 
 Rule: TypeAlias = Callable[..., Expression]
 
@@ -173,6 +174,18 @@ ATOMS: dict[str, Rule] = {
     "log_det": lambda node, X: definite.log_det(_symmetric_part(X)),
     "tr_inv": lambda node, X: definite.tr_inv(_symmetric_part(X)),
     "MatrixFrac": _plain(definite.matrix_frac),
+    **{
+        name: _plain(getattr(quasiconvex, name))
+        for name in (
+            "ceil",
+            "floor",
+            "sign",
+            "length",
+            "dist_ratio",
+            "gen_lambda_max",
+            "condition_number",
+        )
+    },
     "Prod": _along(geometric.prod),
     "cumprod": _plain(geometric.cumprod, "axis"),
     "one_minus_pos": _plain(geometric.one_minus_pos),

@@ -16,9 +16,6 @@ from conicmodel.expressions.products import convolve
 _ADVICE = {
     "Complex numbers are not supported.": "conj real imag hermitian_wrap",
     "Integer and boolean variables are not supported.": "FiniteSet logic",
-    "Quasiconvex programs are not supported.": (
-        "ceil floor sign length dist_ratio gen_lambda_max condition_number"
-    ),
     "cvxpy only approximates it.": (
         "quantum_rel_entr quantum_cond_entr RelEntrConeQuad OpRelEntrConeQuad"
     ),

@@ -212,6 +212,9 @@ class Problem(Statement):
             Whether to print every iteration.
         gp : bool, optional
             Whether to solve it as a geometric program, in the logarithms of its variables.
+        qcp : bool, optional
+            Whether to solve it as a quasiconvex program. ``low`` and ``high`` are then guesses
+            at the optimal value.
         **settings
             ``tol``, ``max_iter``, ``time_limit`` and the others of `Settings`, and the own options
             of a solver that is named. cvxpy's hints, such as ``enforce_dpp``, change nothing.
@@ -252,7 +255,7 @@ class Problem(Statement):
         return solution.value
 
     def reformulated(self, **kind: bool) -> Problem:
-        """Return the convex problem that a solve with ``gp=True`` stands on.
+        """Return the convex problem that a solve with ``gp=True`` or ``qcp=True`` stands on.
 
         It shares this problem's parameters and its constraints' labels. Ask it for a dual, a
         conflict, a diagnosis, a standard form or a file.

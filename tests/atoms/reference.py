@@ -61,7 +61,7 @@ SECTIONS = {
     "Power": "Power cone",
     "Exponential": "Exponential cone",
 }
-NONCONVEX = {"geometric": "Geometric programs"}
+NONCONVEX = {"geometric": "Geometric programs", "quasiconvex": "Quasiconvex programs"}
 SLOPES = {1: "increasing", -1: "decreasing", 0: "none"}
 
 
