@@ -79,6 +79,13 @@ def test_parameters_reuse_the_compiled_model_and_sweep():
     assert [case.dual(sheet) for case in cases] == approx([1.5, 1.5], rel=1e-5)
 
 
+def test_a_parameter_may_be_an_exponent():
+    x, p = cm.Variable(pos=True), cm.Parameter()
+    problem = cm.Problem(cm.Minimize(x**p), [x >= 2, x <= 5])
+    for p.value, expected in ((3, 8), (0.5, 2**0.5), (-2, 0.04)):
+        assert problem.solve(gp=True) == approx(expected, rel=1e-6)
+
+
 def test_bounds_have_multipliers():
     x = cm.Variable(2, pos=True, bounds=[[0, 2], [5, np.inf]])
     assert cm.Problem(cm.Minimize(x[1] ** 3 / x[0])).solve(gp=True) == approx(8 / 5)
