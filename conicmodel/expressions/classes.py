@@ -9,6 +9,7 @@ from conicmodel.expressions.analysis import CONCAVE, CONSTANT, CONVEX, curvature
 
 CURVATURES: dict[str, Callable[[Any], bool]] = {}  # about an expression, by the name of the method
 MODEL_CLASSES: dict[str, Callable[[Any, Any], bool]] = {}  # of an objective and constraints
+_QUASI = ("quasilinear", "quasiconvex", "quasiconcave")
 
 
 class ExpressionClasses:
@@ -51,6 +52,14 @@ class ExpressionClasses:
     def is_quasiconcave(self) -> bool:
         """Return whether the sets where an entry is above a level are known to be convex."""
         return CURVATURES["is_quasiconcave"](self)
+
+    @property
+    def curvatures(self) -> list[str]:
+        """The names of all the curvatures that it is known to have, or else ``["UNKNOWN"]``."""
+        plain = ("constant", "affine", "convex", "concave")
+        kinds = (*plain, *(f"log_log_{kind}" for kind in plain), *_QUASI)
+        known = [kind for kind in kinds if getattr(self, f"is_{kind}")()]
+        return [kind.replace("log_log_", "log-log ").upper() for kind in known] or ["UNKNOWN"]
 
     def is_quasilinear(self) -> bool:
         """Return whether the expression is both quasiconvex and quasiconcave."""

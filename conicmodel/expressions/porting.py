@@ -12,9 +12,9 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from conicmodel.errors import PortingWarning, ShapeError
-from conicmodel.expressions.data import is_sparse
 
 if TYPE_CHECKING:
     from conicmodel.expressions.expression import Expression
@@ -93,9 +93,9 @@ def differs(message: str, indirect: bool = False) -> None:
 
 def check_product(left: Expression, right: Expression) -> None:
     """Look at ``left * right``, for operands that are not scalars."""
-    if left.size == 1 or right.size == 1:
-        return
     first, second = left.shape, right.shape
+    if (len(first) == 1 == len(second) and not watching) or left.size == 1 or right.size == 1:
+        return
     if first[-1] != second[max(len(second) - 2, 0)]:
         return
     if first != second and not all(
@@ -114,7 +114,7 @@ def check_product(left: Expression, right: Expression) -> None:
 
 
 def _is_sparse_data(x: Expression) -> bool:
-    return (value := getattr(x, "_value", None)) is not None and is_sparse(value)
+    return type(getattr(x, "_value", None)) is csr_array
 
 
 def check_list(given: Any, value: Any) -> None:

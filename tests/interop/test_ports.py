@@ -161,6 +161,8 @@ def test_cvxpys_queries_and_records():
     assert [key for key, holds in x.attributes.items() if holds] == ["nonneg"]
     assert all(part.is_dcp(dpp=True) and part.is_dpp() for part in (x, floor, cm.Minimize(x)))
     assert not cm.sqrt(cm.exp(x)).is_dpp()
+    assert cm.sum_squares(cm.Variable(2)).curvatures == ["CONVEX", "QUASICONVEX"]
+    assert "LOG-LOG AFFINE" in cm.Variable(pos=True).curvatures
     assert isinstance(floor, cm.constraints.nonpos.Inequality)
     assert cm.Constant([[0, 1], [-1, 0]]).is_skew_symmetric()
     assert not cm.Constant(np.eye(2)).is_skew_symmetric()
