@@ -92,3 +92,23 @@ def test_labels_show_only_where_asked():
     assert "risk" not in str(problem)
     del risk.label
     assert risk.format_labeled() == "norm(x - 1)"
+
+
+def test_a_scalar_has_a_first_axis_to_sum_as_in_numpy():
+    assert cm.sum(2.0, axis=0).value == np.sum(2.0, axis=0)
+
+
+def test_vdot_pairs_the_operands_of_a_cone_with_their_multipliers():
+    x, t = cm.Variable(2), cm.Variable()
+    cone = cm.SOC(t, x)
+    cm.Problem(cm.Minimize(t), [cone, x == [3, 4]]).solve()
+    assert_allclose([cm.vdot(cone.args, cone.dual_value).value, cone.dual_residual], 0, atol=1e-6)
+    cone.dual_value = [np.zeros(()), np.array([3.0, 4.0])]
+    assert_allclose(cone.dual_residual, 5 / np.sqrt(2))
+
+
+def test_second_names():
+    x = cm.Variable(2, value=[1, 2])
+    assert cm.conv([[1], [1]], x).value.tolist() == [[1], [3], [2]]
+    assert cm.permute_dims(cm.promote(x, (1, 2)), (1, 0)).value.tolist() == [[1], [2]]
+    assert cm.norm_nuc(cm.diag(x)).value == 3

@@ -50,7 +50,10 @@ def sum(expr: Any, axis: Axis = None, keepdims: bool = False) -> Expression:
         expr = list(expr)
         if axis is None and not keepdims and any(isinstance(item, Expression) for item in expr):
             return as_expression(builtins.sum(map(as_expression, expr)))
-    return Sum(as_expression(expr), axis, keepdims)
+    expr, axis = as_expression(expr), python_number(axis)
+    if not expr.shape and type(axis) is int and axis in (0, -1):  # which NumPy allows a scalar
+        axis = None
+    return Sum(expr, axis, keepdims)
 
 
 def mean(x: Any, axis: Axis = None, keepdims: bool = False) -> Expression:

@@ -1,4 +1,4 @@
-"""Approximated functions, and those that are built from constraints."""
+"""Approximated functions, Einstein sums, and those that are built from constraints."""
 
 import numpy as np
 
@@ -24,6 +24,11 @@ ROWS = [
         cm.log_normcdf,
         lambda x: -(np.maximum(KNOTS - x[:, None], 0) ** 2) @ spline_weights(),
         anything(3),
+    ),
+    Row(
+        lambda X: cm.einsum("iji,j->i", X, [1.0, -2.0, 3.0]),
+        lambda X: np.einsum("iji,j->i", X, [1.0, -2.0, 3.0]),
+        anything(2, 3, 2),
     ),
     Row(lambda x: cm.indicator([x <= 3, x >= -3]), lambda x: 0.0, anything(3)),
     Row(support_of_ball, lambda y: y.sum() + 2 * np.linalg.norm(y), anything(3), rtol=1e-6),
