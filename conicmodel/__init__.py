@@ -22,6 +22,7 @@ from conicmodel.atoms.norms import harmonic_mean, mixed_norm, norm, norm2, pnorm
 from conicmodel.atoms.piecewise import abs, norm1, norm_inf
 from conicmodel.atoms.powers import inv_pos, power, sqrt
 from conicmodel.atoms.quadratic import quad_form, square, sum_squares
+from conicmodel.atoms.quantum import quantum_cond_entr, quantum_rel_entr
 from conicmodel.atoms.ranked import cvar, dotsort, sum_largest, sum_smallest
 from conicmodel.atoms.ratios import quad_over_lin
 from conicmodel.atoms.running_sum import cumsum
@@ -76,6 +77,7 @@ from conicmodel.expressions.affine import (
     vec,
     vstack,
 )
+from conicmodel.expressions.complex_parts import conj, hermitian_wrap, imag, real
 from conicmodel.expressions.constant import Constant
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.contraction import einsum
@@ -225,6 +227,7 @@ __all__ = [
     "ceil",
     "concatenate",
     "condition_number",
+    "conj",
     "constraints",
     "conv",
     "convolve",
@@ -252,8 +255,10 @@ __all__ = [
     "geo_mean",
     "gmatmul",
     "harmonic_mean",
+    "hermitian_wrap",
     "hstack",
     "huber",
+    "imag",
     "indicator",
     "installed_solvers",
     "inv_pos",
@@ -310,7 +315,10 @@ __all__ = [
     "ptp",
     "quad_form",
     "quad_over_lin",
+    "quantum_cond_entr",
+    "quantum_rel_entr",
     "read",
+    "real",
     "register_cvxpy_solver",
     "rel_entr",
     "reshape",

@@ -39,6 +39,10 @@ class UnsupportedError(ConicModelError, ValueError):
     """The request is meaningful, but outside what conicmodel does."""
 
 
+class ComplexError(UnsupportedError):
+    """Something is complex where only real numbers have a meaning."""
+
+
 class MissingExtraError(ConicModelError, ImportError):
     """An optional dependency is not installed."""
 

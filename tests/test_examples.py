@@ -179,6 +179,21 @@ def max_cut(e):
 
 
 @fact
+def state_discrimination(e):
+    # No measurement of a qubit identifies one of n equally likely states more often than 2 in n.
+    assert e.problem.value == approx(2 / 3)
+    assert e.Y == approx(np.eye(2) / 3, abs=1e-5)
+
+
+@fact
+def power_flow(e):
+    # The voltages satisfy the nonconvex equations, and each generator is paid its marginal cost.
+    injected = e.voltages * (e.admittance @ e.voltages).conj()
+    assert injected + e.demand == approx(np.append(e.output.value, 0), abs=1e-4)
+    assert e.balance.dual_value.real[:2] == approx([10, 12] + 8 * e.active.value, abs=1e-3)
+
+
+@fact
 def trust_region(e):
     # An indefinite quadratic has its minimum on the boundary.
     angles = np.linspace(0, 2 * np.pi, 50_000)

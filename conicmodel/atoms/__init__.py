@@ -5,4 +5,4 @@ domain and conic form, and a function that users call. Giving the class a ``symb
 `atom.ATOMS`. A function that is a composition of others needs no class: see `norms.norm`.
 """
 
-from conicmodel.atoms import classes  # noqa: F401  (it has no public name, and enters its queries)
+from conicmodel.atoms import classes, complex_forms  # noqa: F401  (they fill tables)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, ClassVar, TypeAlias
 
@@ -15,6 +15,7 @@ from conicmodel.expressions import Expression
 from conicmodel.expressions.affine import reshape
 from conicmodel.expressions.analysis import (
     AFFINE,
+    COMPLEX,
     CONCAVE,
     CONSTANT,
     CONVEX,
@@ -26,6 +27,7 @@ from conicmodel.expressions.analysis import (
     UNKNOWN,
     ZERO,
 )
+from conicmodel.expressions.complex_parts import known_real
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import Value
@@ -37,6 +39,8 @@ from conicmodel.program.forms import SpectralFunction
 Form: TypeAlias = tuple[Expression, Sequence[Constraint]]
 
 ATOMS: dict[str, type[Atom]] = {}
+# What stands for an atom of complex operands, given its class and the arguments of its constructor.
+COMPLEX_FORMS: dict[type[Atom], Callable[..., Expression]] = {}
 
 _SOLVED = 1e-7  # how far below zero, against the largest entry, a solver may leave an entry
 
@@ -74,8 +78,15 @@ class Atom(Expression):
         if "symbol" in vars(cls):
             ATOMS[cls.symbol] = cls
 
+    def __new__(cls, *given: Any, **options: Any) -> Any:
+        """Return the real form in place of an atom of complex operands."""
+        if cls in COMPLEX_FORMS and any(map(_is_complex, given)):
+            operands = (as_expression(x) if _is_complex(x) else x for x in given)
+            return COMPLEX_FORMS[cls](cls, *operands, **options)
+        return object.__new__(cls)
+
     def __init__(self, *operands: Any) -> None:
-        args = tuple(map(as_expression, operands))
+        args = tuple(map(known_real, map(as_expression, operands)))
         super().__init__(args, self.result_shape(*args))
 
     def result_shape(self, *args: Expression) -> Shape:
@@ -216,6 +227,15 @@ class ConcaveGrowth(Atom):
     def own_domain(self) -> list[Constraint]:
         """Require nonnegative entries."""
         return [self.args[0] >= 0]
+
+
+def _is_complex(given: Any) -> bool:
+    """Return whether an argument of an atom's constructor is a complex operand."""
+    if isinstance(given, Expression):
+        return bool(given.flags & COMPLEX)
+    if isinstance(given, list | tuple):
+        return any(map(_is_complex, given))
+    return given is not None and np.iscomplexobj(given)
 
 
 def group_size(x: Expression, axis: Axis) -> int:

@@ -148,7 +148,7 @@ def var(x: Any, axis: Axis = None, keepdims: bool = False, ddof: float = 0) -> E
         What is taken from the number of entries before dividing by it.
     """
     gaps = Centered(x, axis)
-    result = SumSquares(gaps, axis, keepdims) / _degrees_of_freedom(gaps, ddof)
+    result = SumSquares(gaps, axis, keepdims) / _degrees_of_freedom(gaps, axis, ddof)
     return composed(result, "var", *gaps.args, axis=axis, keepdims=keepdims, ddof=ddof or None)
 
 
@@ -167,12 +167,12 @@ def std(x: Any, axis: Axis = None, keepdims: bool = False, ddof: float = 0) -> E
         What is taken from the number of entries before dividing by it.
     """
     gaps = Centered(x, axis)
-    result = Norm2(gaps, axis, keepdims) / math.sqrt(_degrees_of_freedom(gaps, ddof))
+    result = Norm2(gaps, axis, keepdims) / math.sqrt(_degrees_of_freedom(gaps, axis, ddof))
     return composed(result, "std", *gaps.args, axis=axis, keepdims=keepdims, ddof=ddof or None)
 
 
-def _degrees_of_freedom(gaps: Centered, ddof: float) -> float:
-    count = group_size(gaps, gaps.axis)
+def _degrees_of_freedom(gaps: Expression, axis: Axis, ddof: float) -> float:
+    count = group_size(gaps, axis)
     if (left := count - read_fraction(ddof, "ddof")) <= 0:
         raise DataError(f"ddof must be less than the number of entries, {count}, but is {ddof}.")
     return float(left)

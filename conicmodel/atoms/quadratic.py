@@ -21,6 +21,7 @@ from conicmodel.expressions.analysis import (
     ZERO,
     through,
 )
+from conicmodel.expressions.complex_parts import real
 from conicmodel.expressions.constant import Constant, as_expression
 from conicmodel.expressions.data import Value
 from conicmodel.expressions.definiteness import eigenvalue_signs, symmetric_part
@@ -182,7 +183,7 @@ def sum_squares(expr: Any, axis: Axis = None, keepdims: bool = False) -> Express
 
 
 def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
-    """Return ``x @ P @ x``.
+    """Return ``x @ P @ x``; for complex operands, the real part of ``conj(x) @ P @ x``.
 
     Parameters
     ----------
@@ -203,4 +204,6 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     if require_square(P, "quad_form") != x.size or not x.is_vector():
         raise ShapeError(f"quad_form needs a vector to fit shape {P.shape}; {x} has {x.shape}.")
     x = x if x.ndim == 1 else vec(x)
-    return QuadForm(x, P) if P.is_constant() and not x.is_constant() else x @ P @ x
+    if P.is_constant() and not x.is_constant():
+        return QuadForm(x, P)
+    return real(x.conj() @ P @ x)

@@ -6,7 +6,7 @@ alike, and only numbers and arrays travel.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from typing import Any, TypeAlias
@@ -70,12 +70,23 @@ class Model:
         if not isinstance(given, Mapping):
             raise DataError(f"A case is a dict from parameters to values, not {given!r}.")
         case = {}
-        for key, value in given.items():
+        for key, value in self._in_real_parts(given):
             parameter = self._parameter(key)
             if self._numbers[parameter] in case:
                 raise DataError(f"The case gives {parameter} twice, as itself and by its name.")
             case[self._numbers[parameter]] = parameter._checked(value)
         return case
+
+    def _in_real_parts(self, given: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
+        """Yield the items of a case, with the values of complex parameters split."""
+        wholes = {p.whole: p.whole for p in self.parameters if p.whole is not None}
+        wholes |= {whole.name(): whole for whole in wholes}
+        for key, value in given.items():
+            if key in wholes:
+                parts = wholes[key].stored(value).items()
+                yield from (item for item in parts if item[0] in self._numbers)
+            else:
+                yield key, value
 
     def _parameter(self, key: Any) -> Parameter:
         if isinstance(key, Parameter) and key in self._numbers:

@@ -113,7 +113,9 @@ class Assembly:
 
     def values(self, x: Floats) -> dict[Variable, Floats]:
         """Return a point or a direction on the user's variables."""
-        return {v: v.unpack(x[start : start + v.width]) for v, start in self.columns.items()}
+        values = {v: v.unpack(x[start : start + v.width]) for v, start in self.columns.items()}
+        self.model.unlift(values)
+        return values
 
     def multipliers(self, y: Floats, z: Floats) -> dict[Constraint, Any]:
         """Return multipliers or a Farkas ray on the user's constraints."""

@@ -13,6 +13,7 @@ from conicmodel.arrays import Floats
 from conicmodel.atoms.atom import Atom
 from conicmodel.atoms.quadratic import Quadratic, Squares
 from conicmodel.compiler.forms import LEAST_ORDER, NotedForm
+from conicmodel.compiler.hermitian import Lift, lifts
 from conicmodel.compiler.recognition import Recognised
 from conicmodel.compiler.recognition.centring import centred_function, centred_inequalities
 from conicmodel.expressions import Expression
@@ -68,6 +69,8 @@ class ConicModel:
         The atoms that have a domain, on affine arguments, with the constraints of their forms.
     spectral : list of NotedForm
         The spectral atoms that a solver may keep whole.
+    lifts : dict
+        The Hermitian variables that have given their place among the `variables` to a real matrix.
     memo : dict
         What the way back has worked out about the model, for later solves to use.
     """
@@ -81,19 +84,33 @@ class ConicModel:
     reusable: bool = True
     confined: dict[Atom, list[Lowered]] = field(default_factory=dict)
     spectral: list[NotedForm] = field(default_factory=list)
+    lifts: dict[Variable, Lift] = field(default_factory=dict)
     memo: dict[str, Any] = field(default_factory=dict)
 
+    def unlift(self, values: dict[Any, Any]) -> None:
+        """Replace the values of the real matrices by those of the variables they stand for."""
+        for x, (matrix, value, _) in self.lifts.items():
+            found = values.pop(matrix)
+            values[x] = None if found is None else Evaluator({matrix: found})(value)
 
-def lower(source: Recognised, variables: list[Variable], quadratic: bool = False) -> ConicModel:
+
+def lower(
+    source: Recognised, variables: list[Variable], quadratic: bool = False, lifted: bool = False
+) -> ConicModel:
     """Return the conic model of a DCP model, keeping the objective's squares if `quadratic`."""
     objective, constraints = source.objective, source.constraints
     cost = objective.expr if objective.sense > 0 else -objective.expr
     model = ConicModel(cost, objective.sense, variables, source, reusable=source.reusable)
-    centred = {}
+    centred: dict[Constraint, Constraint] = {}
     if quadratic or source.findings or source.replaced:  # else the standard form is as written
         cost = centred_function(cost, reading=not source.reusable)
-        centred = centred_inequalities(source)
+        centred.update(centred_inequalities(source))
     lowering = _Lowering(model)
+    if lifted:
+        model.lifts = lifts(source, variables)
+        model.variables = [model.lifts[x].matrix if x in model.lifts else x for x in variables]
+        for x, (matrix, value, constraint) in model.lifts.items():
+            lowering.done[x], centred[constraint] = value, matrix >> 0
     model.objective = lowering.affine(lowering.without_squares(cost) if quadratic else cost)
     for constraint in dict.fromkeys(
         [*constraints, *(c for x in variables for c in x.own_domain())]

@@ -43,7 +43,7 @@ class Multipliers(DeferredMultipliers):
 
     def copy_for(self, constraint: Constraint) -> Any:
         """Return a multiplier that the caller may change."""
-        return copied(self.resolved()[constraint])
+        return constraint.as_written(copied(self.resolved()[constraint]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.resolved(),)

@@ -10,6 +10,7 @@ import numpy as np
 
 from conicmodel.compiler.assemble import Assembler, Assembly
 from conicmodel.compiler.dcp import ADVISERS
+from conicmodel.compiler.hermitian import stores_hermitian
 from conicmodel.compiler.lower import ConicModel, lower
 from conicmodel.compiler.plan import Plan
 from conicmodel.compiler.recognition import Recognised, recognise
@@ -45,7 +46,7 @@ class Compiler:
     ) -> None:
         self.objective, self.constraints = objective, constraints
         self.variables, self.parameters = variables, parameters
-        self._work: dict[bool, _Work] = {}
+        self._work: dict[tuple[bool, bool], _Work] = {}
         self._recognised: Recognised | None = None
 
     @cached_property
@@ -53,6 +54,10 @@ class Compiler:
         """The constraints that get multipliers: the written ones, and those of the variables."""
         domains = (c for x in self.variables for c in x.own_domain())
         return list(dict.fromkeys([*self.constraints, *domains]))
+
+    @cached_property
+    def _has_hermitian(self) -> bool:
+        return any(map(stores_hermitian, self.variables))
 
     def recognised(self) -> Recognised:
         """Return the DCP model, or raise a `DCPError`. Few rewrites need parameters' values."""
@@ -92,7 +97,7 @@ class Compiler:
 
         Its structure serves for other values of the parameters too, so it may store zeros.
         """
-        work = self._lowered(quadratic)
+        work = self._lowered(quadratic, self._has_hermitian)
         if work.is_constant:
             if work.to_solve is None:
                 assembly = self._assembled(work, quadratic)
@@ -104,8 +109,8 @@ class Compiler:
             assert planned is not None
         return planned
 
-    def _lowered(self, quadratic: bool) -> _Work:
-        work = self._work.get(quadratic)
+    def _lowered(self, quadratic: bool, lifted: bool = False) -> _Work:
+        work = self._work.get((quadratic, lifted))
         if work is not None and work.readings.are_current():
             self._require_values()
             return work
@@ -113,15 +118,15 @@ class Compiler:
             source = self.recognised()
         self._require_values()
         with readings, np.errstate(all="ignore"):
-            model = self._lower(source, quadratic)
+            model = self._lower(source, quadratic, lifted)
         if model.reusable and self.parameters:
             readings.clear()
         is_constant = all(parameter in readings for parameter in self.parameters)
-        work = self._work[quadratic] = _Work(model, readings, is_constant)
+        work = self._work[quadratic, lifted] = _Work(model, readings, is_constant)
         return work
 
-    def _lower(self, source: Recognised, quadratic: bool) -> ConicModel:
-        return lower(source, sorted(self.variables, key=lambda x: x.serial), quadratic)
+    def _lower(self, source: Recognised, quadratic: bool, lifted: bool = False) -> ConicModel:
+        return lower(source, sorted(self.variables, key=lambda x: x.serial), quadratic, lifted)
 
     def _assembled(self, work: _Work, quadratic: bool) -> Assembly:
         if not work.is_constant:

@@ -14,6 +14,9 @@ from conicmodel.compiler.assemble import Assembly
 from conicmodel.compiler.multipliers import Multipliers, copied, recover_multipliers
 from conicmodel.errors import DataError, SolverError
 from conicmodel.expressions import Expression
+from conicmodel.expressions.analysis import COMPLEX
+from conicmodel.expressions.complex_leaves import ComplexVariable
+from conicmodel.expressions.complex_parts import both_parts
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import Value, dense
 from conicmodel.expressions.leaves import Parameter, Variable
@@ -79,6 +82,9 @@ class Solution:
     def __getitem__(self, expression: Expression) -> Value:
         if not isinstance(expression, Expression):
             raise DataError(f"A solution is indexed by an expression, not by {expression!r}.")
+        if expression.flags & COMPLEX:
+            first, second = (self[part] for part in both_parts(expression))
+            return None if first is None or second is None else first + 1j * second
         self._require_known(*expression.variables())
         value = Evaluator(self._values)(expression)
         return None if value is None else np.array(dense(value))[()]
@@ -88,10 +94,13 @@ class Solution:
         self._require_known()
         if constraint not in self._multipliers:
             raise DataError(f"{constraint} is not a constraint of the problem that was solved.")
-        return copied(self._multipliers[constraint])
+        return constraint.as_written(copied(self._multipliers[constraint]))
 
     def ray(self, variable: Variable) -> Floats | None:
         """Return a variable's part of the improving direction, or None unless unbounded."""
+        if isinstance(variable, ComplexVariable):
+            self._require_known(*variable.stores)
+            return variable.joined(Evaluator(dict(self._ray.items())))[()] if self._ray else None
         self._require_known(variable)
         return self._ray[variable].copy()[()] if self._ray else None
 
@@ -115,6 +124,8 @@ def recover(
         for x, start in assembly.columns.items():
             value = x.unpack(point[start : start + x.width])
             values[x] = x.clipped(value) if is_optimal else value
+    if assembly.model.lifts:
+        assembly.model.unlift(values)
     multipliers = recover_multipliers(assembly, found, values)
     ray = {} if found.ray is None else assembly.values(found.ray)
     optimum = assembly.model.sense * float(found.value) + 0.0

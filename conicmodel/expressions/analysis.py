@@ -16,6 +16,7 @@ ZERO = NONNEG | NONPOS
 CONSTANT = 16  # holds no variable
 FIXED = 32  # holds no parameter
 PLAIN = 64  # leaves nothing to lower: no atom of a variable, and no variable with a domain
+COMPLEX = 4096  # unlike the others, it holds of a node if it holds of any argument
 
 INHERITED = CONSTANT | FIXED | PLAIN
 DATA = CONSTANT | FIXED
@@ -31,6 +32,11 @@ _FIRST_OF_PAIR = CONVEX | NONNEG
 def negated(flags: int) -> int:
     """Return the flags of an expression's negative."""
     return flags & INHERITED | (flags & _FIRST_OF_PAIR) << 1 | flags >> 1 & _FIRST_OF_PAIR
+
+
+def complex_flags(flags: int) -> int:
+    """Return the flags of a linear node on complex arguments, for which there is no order."""
+    return flags & INHERITED | (AFFINE if flags & AFFINE == AFFINE else UNKNOWN) | COMPLEX
 
 
 def through(slope: int, flags: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from conicmodel.arrays import Floats, Mask, Sparse
 from conicmodel.cones import NonnegativeCone
-from conicmodel.expressions.analysis import CONCAVE, CONVEX
+from conicmodel.expressions.analysis import COMPLEX, CONCAVE, CONVEX
 from conicmodel.expressions.arithmetic import subtract
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.constraint import Constraint, Packing, Rows
@@ -29,8 +29,16 @@ class Comparison(Constraint):
 
     def __init__(self, lhs: Any, rhs: Any) -> None:
         lhs, rhs = as_expression(lhs), as_expression(rhs)
-        Constraint.__init__(self, lhs, rhs)
-        self.expr = subtract(lhs, rhs)
+        is_complex = (lhs.flags | rhs.flags) & COMPLEX and (lhs.is_complex() or rhs.is_complex())
+        if is_complex and self.symbol == "==":
+            from conicmodel.expressions.complex_constraints import equated  # built on this module
+
+            written = equated(lhs, rhs)
+            Constraint.__init__(self, *written.real_sides())
+            self.complex = written
+        else:
+            Constraint.__init__(self, lhs, rhs)
+        self.expr = subtract(*self.args)
 
     @property
     def parts(self) -> tuple[Expression, ...]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from conicmodel.errors import DataError, ShapeError
+from conicmodel.errors import ComplexError, DataError, ShapeError
 from conicmodel.expressions import porting
-from conicmodel.expressions.analysis import AFFINE, INHERITED, NONNEG, NONPOS
-from conicmodel.expressions.data import EPSILON, Value, read_data
+from conicmodel.expressions.analysis import AFFINE, COMPLEX, INHERITED, NONNEG, NONPOS
+from conicmodel.expressions.data import EPSILON, Value, read_complex, read_data
 from conicmodel.expressions.expression import Expression
 from conicmodel.typesetting.text import Text, array_text, named
 
@@ -22,7 +22,7 @@ class Constant(Expression):
     Parameters
     ----------
     value : array_like, sparse matrix, Series or DataFrame
-        Real numbers, which are copied as float64. Sparse data stays sparse.
+        Numbers, which are copied as float64 or complex128. Sparse data stays sparse.
     name : str, optional
         What to print in place of the numbers.
     """
@@ -37,7 +37,10 @@ class Constant(Expression):
             sign = NONNEG if value > 0 else NONPOS if value < 0 else NONNEG | NONPOS
         else:
             what = "The data" if name is None else f"Constant {name}"
-            self._value, sign, self.rounding = read_data(value, what)
+            try:
+                self._value, sign, self.rounding = read_data(value, what)
+            except ComplexError:
+                (self._value, self.rounding), sign = read_complex(value, what), COMPLEX
             if porting.watching:
                 porting.check_list(value, self._value)
             self.shape = shape = self._value.shape

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from conicmodel.arrays import Floats, Ints, Sparse
 from conicmodel.cones import Cone
 from conicmodel.errors import DataError, UnsupportedError
-from conicmodel.expressions.analysis import AFFINE
+from conicmodel.expressions.analysis import AFFINE, COMPLEX
 from conicmodel.expressions.classes import ModelClasses
 from conicmodel.expressions.data import dense
 from conicmodel.expressions.expression import Expression, HasLeaves
@@ -100,20 +100,38 @@ class Constraint(Numbered, ModelClasses, HasLeaves, Printable):
         The names by which they call its entries, such as those of the rows in a file.
     mirrored : bool
         Whether the two `args` were written in the other order, as with ``>=`` and ``<<``.
+    complex : ComplexSides or None
+        The operands as written, if they are complex. The `args` are always real.
     """
 
-    __slots__ = ("_dual_value", "args", "entry_names", "label", "mirrored")
+    __slots__ = ("_dual_value", "args", "complex", "entry_names", "label", "mirrored")
 
     needs: ClassVar[tuple[int, ...]] = (AFFINE,) * 3  # the curvature each operand must have
     pairing: ClassVar[float] = -1.0  # the sign of ``sum(dual_value * part)`` in the Lagrangian
     inward: ClassVar[tuple[float, ...]] = ()  # what `loosened` adds to each operand, per unit
 
     def __init__(self, *args: Expression) -> None:
+        for arg in args:
+            if arg.flags & COMPLEX:
+                args = self._real_operands(args)
+                break
         self.args = args
+        self.complex: Any = None
         self.label: str | None = None
         self.entry_names: tuple[str, ...] | None = None
         self._dual_value: Any = None
         self.mirrored = False
+
+    def _real_operands(self, args: tuple[Expression, ...]) -> tuple[Expression, ...]:
+        from conicmodel.expressions.complex_parts import require_real  # built on this module
+
+        return tuple(require_real(arg, f"An operand of {type(self).__name__}") for arg in args)
+
+    def as_written(self, multiplier: Any) -> Any:
+        """Return the multiplier of the constraint as written, given that of its real `parts`."""
+        if self.complex is None or multiplier is None:
+            return multiplier
+        return self.complex.multiplier(multiplier)
 
     @property
     def dual_value(self) -> Any:
@@ -248,7 +266,8 @@ class Constraint(Numbered, ModelClasses, HasLeaves, Printable):
         values = list(map(Evaluator(), self.parts))
         if any(value is None for value in values):
             return None
-        return self.violation_at(*map(dense, values))
+        found = self.violation_at(*map(dense, values))
+        return found if self.complex is None else self.complex.residual(found)
 
     def violation_at(self, *values: Floats) -> Floats:
         """Return the `distance` for any values of the `parts`: infinite where one is undefined."""
@@ -278,7 +297,8 @@ class Constraint(Numbered, ModelClasses, HasLeaves, Printable):
         )
 
     def _printed(self) -> Text:
-        return labelled(self.text(*map(render, self.args)), self.label)
+        sides = self.args if self.complex is None else self.complex.sides
+        return labelled(self.text(*map(render, sides)), self.label)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of shape {self.shape}: {self}>"

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.arrays import Floats
-from conicmodel.errors import DataError, ShapeError, UnsupportedError
+from conicmodel.errors import ComplexError, DataError, ShapeError
 from conicmodel.expressions.analysis import NONNEG, NONPOS
 from conicmodel.expressions.shapes import position
 
@@ -33,7 +33,7 @@ def read_data(given: Any, what: str | Callable[[], str]) -> tuple[Value, int, fl
         given = _as_array(given, name())
     kind = given.dtype.kind
     if kind == "c":
-        raise UnsupportedError(f"{name()} is complex, and complex data is not supported.")
+        raise ComplexError(f"{name()} is complex, but must be real.")
     if kind not in "fiub":
         raise DataError(f"{name()} must hold real numbers, not {given.dtype.name}.")
     coarse = kind == "f" and given.dtype.itemsize < 8
@@ -52,6 +52,16 @@ def read_data(given: Any, what: str | Callable[[], str]) -> tuple[Value, int, fl
     if np.maximum.reduce(entries, axis=None, initial=0.0) == 0:
         sign |= NONPOS
     return value, sign, float(np.finfo(given.dtype).eps) if coarse else EPSILON
+
+
+def read_complex(given: Any, what: str) -> tuple[Value, float]:
+    """Return a complex copy of real or complex data, and its rounding unit."""
+    given = _as_array(given, what)
+    real, _, rounding = read_data(given.real, what)
+    value = real + 1j * read_data(given.imag, what)[0]
+    if not np.isfinite(value.data if is_sparse(value) else value).all():
+        raise DataError(f"{what} is complex, so it must be finite.")
+    return value, rounding
 
 
 def is_sparse(value: Value) -> bool:

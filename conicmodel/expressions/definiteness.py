@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from conicmodel.expressions import psd_data
-from conicmodel.expressions.analysis import DATA, NONNEG, NONPOS, UNKNOWN, ZERO, through
+from conicmodel.expressions.analysis import COMPLEX, DATA, NONNEG, NONPOS, UNKNOWN, ZERO, through
 from conicmodel.expressions.arithmetic import Add, Divide, Multiply
 from conicmodel.expressions.data import Value
 from conicmodel.expressions.expression import Expression
@@ -25,7 +25,11 @@ def is_symmetric(X: Expression) -> bool:
         if term.ndim != 2 or term.shape[0] != term.shape[1]:
             return False
         if term.flags & DATA == DATA:
-            return psd_data.is_symmetric(term.value, rounding_of(term))
+            value, rounding = term.value, rounding_of(term)
+            parts = (value.real, value.imag) if term.flags & COMPLEX else (value,)
+            return all(psd_data.is_symmetric(part, rounding) for part in parts)
+        if term.flags & COMPLEX:
+            return "symmetric" in getattr(term, "kinds", ())
         return isinstance(term, Leaf) and bool(
             term.attributes & {"symmetric", "PSD", "NSD", "diag"}
         )
@@ -47,6 +51,12 @@ def is_skew_symmetric(X: Expression) -> bool:
 
 def is_semidefinite(X: Expression, sign: int) -> bool:
     """Return whether an expression is known to be symmetric, with eigenvalues of a sign."""
+    if X.flags & COMPLEX:
+        from conicmodel.expressions.complex_parts import embedded  # which is built on this module
+
+        if X.flags & DATA == DATA:
+            return X.ndim == 2 and is_semidefinite(embedded(X), sign)
+        return ("PSD" if sign == NONNEG else "NSD") in getattr(X, "kinds", ())
     if X.size == 1 and X.flags & sign:
         return True
     return X.ndim == 2 and is_symmetric(X) and (X.is_zero() or bool(eigenvalue_signs(X) & sign))

@@ -186,6 +186,23 @@ class Expression(Node, ExpressionClasses, HasLeaves, Labelled, Printable):
         """Return whether the expression is known to be symmetric and negative semidefinite."""
         return definiteness.is_semidefinite(self, NONPOS)
 
+    def is_complex(self) -> bool:
+        """Return whether the expression may have an imaginary part."""
+        return complex_parts.split(self).imag is not None
+
+    def is_real(self) -> bool:
+        """Return whether the expression is known to have no imaginary part."""
+        return not self.is_complex()
+
+    def is_imag(self) -> bool:
+        """Return whether the expression is complex, and known to have no real part."""
+        real, imag = complex_parts.split(self)
+        return real is None and imag is not None
+
+    def is_hermitian(self) -> bool:
+        """Return whether the expression is known to equal its conjugate transpose."""
+        return complex_constraints.is_hermitian(self)
+
     def is_scalar(self) -> bool:
         """Return whether there is exactly one entry."""
         return self.size == 1
@@ -206,6 +223,17 @@ class Expression(Node, ExpressionClasses, HasLeaves, Labelled, Printable):
     def T(self) -> Expression:
         """The transpose."""
         return affine.transpose(self)
+
+    @property
+    def H(self) -> Expression:
+        """The conjugate transpose."""
+        return complex_parts.adjoint(self)
+
+    def conj(self) -> Expression:
+        """Return the complex conjugate of each entry."""
+        return complex_parts.conj(self)
+
+    conjugate = conj
 
     def sum(self, axis: Axis = None, keepdims: bool = False) -> Expression:
         """Return the sum of the entries; see `conicmodel.sum`."""
@@ -427,6 +455,8 @@ from conicmodel.expressions import (  # noqa: E402
     affine,
     arithmetic,
     comparisons,
+    complex_constraints,
+    complex_parts,
     constant,
     definiteness,
     leaves,

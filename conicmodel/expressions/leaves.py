@@ -36,6 +36,7 @@ _SHOWN_BY_SIGN = {
     NONNEG | NONPOS: {"nonneg", "nonpos"},
 }
 _SQUARE = frozenset({"symmetric", "PSD", "NSD", "diag"})
+COMPLEX_KINDS = ("complex", "imag", "hermitian")
 _UNSUPPORTED = frozenset({"integer", "boolean", "complex", "imag", "hermitian"})
 _ATTRIBUTE_TESTS: dict[str, Callable[[Value, float], Any]] = {
     "nonneg": lambda value, rounding: not (value < 0).sum(),
@@ -62,10 +63,21 @@ class Leaf(Expression, Patterned):
         Its place in the order of creation, which makes the default name. A copy keeps it.
     attributes : frozenset of str
         The names of the attributes that are set. ``attributes["nonneg"]`` asks about one.
+    whole : Leaf or None
+        The complex leaf whose numbers this one holds.
     """
 
-    __slots__ = ("_name", "_value", "attributes", "serial")
+    __slots__ = ("_name", "_value", "attributes", "serial", "whole")
     _prefix = ""
+
+    def __new__(cls, *args: Any, **given: Any) -> Any:
+        """Make a complex leaf if the attributes ask for one."""
+        if given and any(map(given.get, COMPLEX_KINDS)):
+            from conicmodel.expressions import complex_leaves as kinds  # built on this module
+
+            is_variable = issubclass(cls, Variable)
+            return object.__new__(kinds.ComplexVariable if is_variable else kinds.ComplexParameter)
+        return object.__new__(cls)
 
     def __init__(self, shape: Any, name: str | None, flags: int, given: dict[str, Any]) -> None:
         if name is not None and not isinstance(name, str):
@@ -77,6 +89,7 @@ class Leaf(Expression, Patterned):
         self.shape = () if type(shape) is tuple and not shape else as_shape(shape)
         self.size = math.prod(self.shape)
         self._value: Value = None
+        self.whole: Any = None
         sparsity = given.pop("sparsity", None)
         self.attributes = Attributes(self._accepted(given)) if given else NO_ATTRIBUTES
         if sparsity is not None and sparsity is not False:
@@ -237,6 +250,7 @@ class Parameter(Leaf):
         Fixed lower and upper bounds, or None for either, that every value is checked against.
     **attributes : bool
         ``nonneg``, ``nonpos``, ``pos``, ``neg``, ``symmetric``, ``PSD``, ``NSD`` or ``diag``.
+        ``complex``, ``imag`` or ``hermitian`` makes it complex.
         Convexity is judged by these alone, and every value is checked against them.
     """
 
@@ -368,6 +382,7 @@ class Variable(Leaf):
         Lower and upper bounds: each None, or data or parameters that broadcast to the shape.
     **attributes : bool
         ``nonneg``, ``nonpos``, ``pos``, ``neg``, ``symmetric``, ``PSD``, ``NSD`` or ``diag``.
+        ``complex``, ``imag`` or ``hermitian`` makes it complex.
         ``pos`` and ``neg`` constrain as ``nonneg`` and ``nonpos`` do. The constraints that the
         attributes and bounds stand for are in `domain`, and receive multipliers. Leading axes
         make a stack of symmetric or semidefinite matrices. ``sparsity=(rows, columns)``, with an

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, ClassVar, Self, TypeAlias
 from conicmodel.arrays import Floats, Ints
 from conicmodel.expressions.analysis import (
     AFFINE,
+    COMPLEX,
     CONSTANT,
     INCREASING,
     INHERITED,
     PLAIN,
     ZERO,
+    complex_flags,
     through,
 )
 from conicmodel.expressions.data import Value
@@ -61,15 +63,22 @@ class Node(Numbered):
         cls._fields = (*cls._fields, *vars(cls).get("__slots__", ()))
 
     def __init__(self, args: tuple[Expression, ...], shape: Shape) -> None:
-        depth = 0
+        depth = held = 0
         for arg in args:
+            held |= arg.flags
             if arg.depth > depth:
                 depth = arg.depth
         self.args = args
         self.shape = shape
         self.size = math.prod(shape)
         self.depth = depth + 1
-        self.flags = self.analyse()
+        if held & COMPLEX:
+            from conicmodel.expressions.complex_parts import require_linear  # built on this module
+
+            require_linear(self)
+            self.flags = complex_flags(self.analyse())
+        else:
+            self.flags = self.analyse()
 
     def with_args(self, *args: Expression) -> Self:
         """Return the same operation on other arguments of the same shapes."""

@@ -9,6 +9,7 @@ from conicmodel.arrays import python_number
 from conicmodel.errors import DCPError, ShapeError
 from conicmodel.expressions.analysis import CONCAVE, CONVEX
 from conicmodel.expressions.classes import ModelClasses
+from conicmodel.expressions.complex_parts import require_real
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.expression import Expression, HasLeaves
 from conicmodel.expressions.printing import Text, render
@@ -32,7 +33,7 @@ class Objective(ModelClasses, HasLeaves, Printable):
     NAME: ClassVar[str]
 
     def __init__(self, expr: Any) -> None:
-        self.expr = as_expression(expr)
+        self.expr = require_real(as_expression(expr), "An objective")
         if self.expr.size != 1:
             raise ShapeError(
                 f"An objective must be a scalar, but {self.expr} has shape {self.expr.shape}."

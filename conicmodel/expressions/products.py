@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from conicmodel.errors import DataError, ShapeError
 from conicmodel.expressions.affine import at_least, reshaped
-from conicmodel.expressions.analysis import DATA
+from conicmodel.expressions.analysis import COMPLEX, DATA
 from conicmodel.expressions.constant import Constant, as_expression
 from conicmodel.expressions.data import dense, is_sparse
 from conicmodel.expressions.expression import Expression
@@ -28,7 +28,7 @@ def _is_ragged(x: Any) -> bool:
 
 
 def vdot(x: Any, y: Any) -> Expression:
-    """Return the sum of the products of the entries of two arrays of one size."""
+    """Return the sum of the products of the entries of two arrays, the first conjugated."""
     if _is_ragged(x) and isinstance(y, list | tuple) and len(x) == len(y):
         first, *rest = map(vdot, x, y)  # such as the operands of a cone, and their multipliers
         return sum(rest, first)
@@ -36,7 +36,7 @@ def vdot(x: Any, y: Any) -> Expression:
     if x.size != y.size:
         raise ShapeError(f"vdot needs equal sizes, but {x} has shape {x.shape} and {y} {y.shape}.")
     return composed(
-        Sum(x * (y if y.shape == x.shape else reshaped(y, x.shape, None))), "vdot", x, y
+        Sum(x.conj() * (y if y.shape == x.shape else reshaped(y, x.shape, None))), "vdot", x, y
     )
 
 
@@ -60,7 +60,7 @@ def kron(lh_expr: Any, rh_expr: Any) -> Expression:
     lh_expr, rh_expr = as_expression(lh_expr), as_expression(rh_expr)
     left, right = at_least(rh_expr.ndim, lh_expr), at_least(lh_expr.ndim, rh_expr)
     shape = tuple(m * n for m, n in zip(left.shape, right.shape, strict=True))
-    fixed = [side.flags & DATA == DATA for side in (left, right)]
+    fixed = [side.flags & (DATA | COMPLEX) == DATA for side in (left, right)]
     if all(fixed) and len(shape) == 2 and (is_sparse(left.value) or is_sparse(right.value)):
         return Constant(sp.kron(left.value, right.value))
     if shape and any(fixed):

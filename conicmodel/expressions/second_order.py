@@ -12,6 +12,8 @@ from conicmodel.cones import Cone, LorentzCone
 from conicmodel.cones.rotated import RotatedCone
 from conicmodel.errors import ShapeError
 from conicmodel.expressions import porting
+from conicmodel.expressions.analysis import COMPLEX
+from conicmodel.expressions.complex_constraints import ConeSides
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.constraint import Constraint, Packing, Rows
 from conicmodel.expressions.expression import Expression
@@ -25,8 +27,12 @@ class _Cones(Constraint):
     __slots__ = ("axis",)
 
     def __init__(self, operands: Sequence[Any], axis: Axis) -> None:
-        Constraint.__init__(self, *map(as_expression, operands))
-        *heads, x = self.args
+        *heads, x = map(as_expression, operands)
+        written = ConeSides(heads[0], x, axis) if x.flags & COMPLEX and len(heads) == 1 else None
+        if written is not None:
+            axis, x = axis if x.shape else None, written.real_sides()[1]
+        Constraint.__init__(self, *heads, x)
+        self.complex = written
         self.axis = axis = axis if x.shape or axis not in (0, -1) else None
         shape = reduced(x.shape, axis)
         for head in heads:

@@ -15,7 +15,8 @@ from conicmodel.cones.psd import triangle
 from conicmodel.errors import DataError, ShapeError
 from conicmodel.expressions import porting
 from conicmodel.expressions.affine import swapaxes
-from conicmodel.expressions.analysis import DATA, ZERO
+from conicmodel.expressions.analysis import COMPLEX, DATA, ZERO
+from conicmodel.expressions.complex_constraints import DefiniteSides
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.constraint import Constraint, Packing, Rows
 from conicmodel.expressions.expression import Expression
@@ -40,8 +41,7 @@ class PSD(Constraint):
 
     def __init__(self, lhs: Any, rhs: Any = 0) -> None:
         lhs, rhs = as_expression(lhs), as_expression(rhs)
-        super().__init__(lhs, rhs)
-        matrices = [side for side in self.args if not _is_zero_scalar(side)] or [lhs]
+        matrices = [side for side in (lhs, rhs) if not _is_zero_scalar(side)] or [lhs]
         for side in matrices:
             if side.ndim < 2 or side.shape[-2:] != (matrices[0].shape[-1],) * 2:
                 hint = " For a multiple of the identity, write t * np.eye(n)." * (side.size == 1)
@@ -49,6 +49,11 @@ class PSD(Constraint):
                     "The sides of >> or << must be square matrices of one order, or 0, but they "
                     f"have shapes {lhs.shape} and {rhs.shape}.{hint}"
                 )
+        written = DefiniteSides(lhs, rhs) if (lhs.flags | rhs.flags) & COMPLEX else None
+        if written is not None:
+            lhs, rhs = written.real_sides()
+        super().__init__(lhs, rhs)
+        self.complex = written
         self.expr: Expression = lhs if _is_zero_scalar(rhs) else lhs - rhs
         self.place = porting.users_line()
 

@@ -62,6 +62,8 @@ class Written:
             return operands[0]
         if self.name == "index":
             return indexed(operands[0], self.args[0])
+        if self.name == "H":
+            return Text(f"{operands[0].at(ATOM)}.H", ATOM, ".H", operands)
         if self.name == "transpose" and self.options.get("axes") is None:
             return Text(f"{operands[0].at(ATOM)}.T", ATOM, ".T", operands)
         return call(self.name, *operands, *self.args, **self.options)

@@ -11,6 +11,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 import scipy.sparse as sp
 
+from conicmodel.expressions.analysis import COMPLEX
 from conicmodel.expressions.data import Value, dense
 
 if TYPE_CHECKING:
@@ -110,7 +111,7 @@ def node_value(node: Expression, values: list[Value]) -> Value:
         return None
     result = node.numeric(*(values if node.takes_sparse else map(dense, values)))
     if not sp.issparse(result):
-        return np.asarray(result, dtype=float)
+        return np.asarray(result, dtype=complex if node.flags & COMPLEX else float)
     return sp.csr_array(result) if result.ndim == 2 else result.toarray()
 
 

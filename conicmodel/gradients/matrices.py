@@ -16,6 +16,7 @@ from conicmodel.atoms.eigenvalues import EigenvalueSum
 from conicmodel.atoms.entropy import VonNeumannEntr
 from conicmodel.atoms.matrices import SymmetricAtom
 from conicmodel.atoms.quadratic import QuadForm
+from conicmodel.atoms.quantum import QuantumRelEntr
 from conicmodel.atoms.singular_values import (
     KyFanNorm,
     NuclearNorm,
@@ -94,3 +95,21 @@ def _fraction(node: MatrixFrac, value: Evaluator, wanted: Set[Expression]) -> Sl
         return dict.fromkeys(wanted)
     Y = np.linalg.solve(node.symmetrised(P), X.reshape(len(P), -1))
     return summed([_gradient(node, node.args[0], 2 * Y), _gradient(node, node.args[1], -Y @ Y.T)])
+
+
+@slopes.register(QuantumRelEntr)
+def _divergence(node: QuantumRelEntr, value: Evaluator, wanted: Set[Expression]) -> Slopes:
+    """Differentiate ``logm(Y)`` by the divided differences of the logarithm."""
+    X, Y = (node.symmetrised(dense(value(arg))) for arg in node.args)
+    (x, U), (y, V) = np.linalg.eigh(X), np.linalg.eigh(Y)
+    if y[0] <= 0:
+        return dict.fromkeys(wanted)
+    excess = y[:, None] / y - 1
+    divided = np.divide(np.log1p(excess), excess, out=np.ones_like(excess), where=excess != 0) / y
+    share = 0.5 if node.doubled else 1.0
+    gradients = [
+        U * (np.log(x) + 1) @ U.T - V * np.log(y) @ V.T,
+        -V @ (divided * (V.T @ X @ V)) @ V.T,
+    ]
+    pairs = zip(node.args, gradients, strict=True)
+    return summed([_gradient(node, arg, share * part) for arg, part in pairs if arg in wanted])

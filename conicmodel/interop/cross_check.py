@@ -136,7 +136,7 @@ def _our_answer(model: Problem, compared: list[Constraint], solver: Any) -> Answ
     if not solution.status.startswith(OPTIMAL):
         return Answer(solution.status, solution.value)
     point = {x: np.asarray(solution[x]) for x in model.variables()}
-    multipliers = {c: pieces(solution.dual(c)) for c in compared}
+    multipliers = {c: pieces(solution._multipliers[c]) for c in compared}
     return Answer(solution.status, solution.value, point, multipliers)
 
 

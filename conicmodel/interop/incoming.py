@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from conicmodel.errors import DataError, UnsupportedError, import_extra
 from conicmodel.expressions import Expression
 from conicmodel.expressions.affine import reshape, stack
+from conicmodel.expressions.complex_leaves import ComplexVariable
 from conicmodel.expressions.constant import Constant
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import dense
@@ -96,7 +97,7 @@ class _Translator:
                 raise _refusal(source)
             twin = CONSTRAINTS[_kind(source)](source, *map(self.expression, source.args))
             self.twins.pair(twin.set_label(source.label), source)
-            if len(twin.parts) == len(source.dual_variables):
+            if twin.complex is None and len(twin.parts) == len(source.dual_variables):
                 self.twins.comparable.add(twin)
         return self.twins.ours[source]
 
@@ -138,16 +139,25 @@ class _Translator:
     def _leaf(self, leaf: Any) -> Expression:
         if leaf.id not in self.leaves:
             varies = isinstance(leaf, self.cp.Variable)
-            for name in (*_COMPLEX, *("integer", "boolean") * varies):
+            for name in ("integer", "boolean") * varies:
                 if leaf.attributes[name] is not False and np.size(leaf.attributes[name]):
                     raise UnsupportedError(f"{leaf.name()} is {name}, which is not supported.")
             attributes: dict[str, Any] = {name: True for name in _KEPT if leaf.attributes[name]}
+            attributes |= {name: True for name in _COMPLEX if leaf.attributes[name]}
             self.leaves[leaf.id] = (self._variable if varies else _parameter)(leaf, attributes)
         self.twins.pair(self.leaves[leaf.id], leaf)
         return self.leaves[leaf.id]
 
     def _variable(self, leaf: Any, attributes: dict[str, Any]) -> Expression:
         """Return a variable, or an expression of the variables that hold its free entries."""
+        if leaf.is_complex():
+            if leaf.sparse_idx is not None:
+                raise UnsupportedError(f"{leaf.name()} is complex and sparse: not supported.")
+            whole = ComplexVariable(leaf.shape, leaf.name(), **attributes)
+            for store in whole.stores:
+                self.twins.places[store] = leaf, ()
+                store.store(self.twins.value(store))
+            return whole
         bounds = [self._bound(side) for side in leaf.bounds or ()]
 
         def part(key: Any, shape: Shape, name: str) -> Variable:

@@ -30,11 +30,10 @@ from conicmodel.atoms import (
     singular_values,
 )
 from conicmodel.errors import UnsupportedError
-from conicmodel.expressions import Expression, affine, products
+from conicmodel.expressions import Expression, affine, complex_parts, products
 from conicmodel.expressions.analysis import DATA
 from conicmodel.expressions.arithmetic import Add
 from conicmodel.expressions.comparisons import Equality, Inequality
-from conicmodel.expressions.constant import Constant
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import dense
 from conicmodel.expressions.nonsymmetric import ExpCone, PowCone3D
@@ -57,7 +56,7 @@ def _along(function: Rule, *options: str) -> Rule:
 
 
 def _symmetric_part(X: Expression) -> Expression:
-    return X if X.is_symmetric() else (X + affine.swapaxes(X, -1, -2)) / 2
+    return X if X.is_hermitian() else (X + affine.swapaxes(X, -1, -2).conj()) / 2
 
 
 def _add(node: Any, *terms: Expression) -> Expression:
@@ -110,14 +109,16 @@ def _data(constant: Any) -> Any:
     return dense(constant.value)
 
 
-_UNCHANGED = ["conj", "real"] + [
+_UNCHANGED = [
     f"{promise}_wrap"
     for promise in ("hermitian", "nonneg", "nonpos", "nsd", "psd", "skew_symmetric", "symmetric")
 ]
 
 ATOMS: dict[str, Rule] = {
     **dict.fromkeys(_UNCHANGED, lambda node, x: x),
-    "imag": lambda node, x: Constant(np.zeros(x.shape)),
+    "real": _plain(complex_parts.real),
+    "imag": _plain(complex_parts.imag),
+    "conj": _plain(complex_parts.conj),
     "AddExpression": _add,
     "NegExpression": lambda node, x: -x,
     "multiply": lambda node, x, y: x * y,

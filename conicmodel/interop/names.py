@@ -14,11 +14,8 @@ from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.products import convolve
 
 _ADVICE = {
-    "Complex numbers are not supported.": "conj real imag hermitian_wrap",
     "Integer and boolean variables are not supported.": "FiniteSet logic",
-    "cvxpy only approximates it.": (
-        "quantum_rel_entr quantum_cond_entr RelEntrConeQuad OpRelEntrConeQuad"
-    ),
+    "cvxpy only approximates it.": "RelEntrConeQuad OpRelEntrConeQuad",
     "The solvers are IPM, CLARABEL and SCS. For another, solve to_cvxpy(problem).": (
         "CBC COPT CPLEX CVXOPT DAQP ECOS ECOS_BB GLOP GLPK GLPK_MI GUROBI HIGHS MOSEK OSQP PDLP "
         "PIQP PROXQP QOCO SCIP SCIPY SDPA XPRESS"

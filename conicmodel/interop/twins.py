@@ -47,11 +47,12 @@ class Twins:
         if leaf.sparse_idx is not None:
             return None if leaf.value_sparse is None else leaf.value_sparse.data
         value = leaf.value
-        return (
-            None
-            if value is None
-            else np.asarray(value.toarray() if issparse(value) else value)[key]
-        )
+        if value is None:
+            return None
+        entries: Floats = np.asarray(value.toarray() if issparse(value) else value)[key]
+        if x.whole is not None and leaf.is_complex():
+            entries = x.whole.shares(entries)[x]
+        return entries
 
     def other(self, item: Any) -> Any:
         """Return the twin of an object of either library."""

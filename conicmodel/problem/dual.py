@@ -6,8 +6,13 @@ from typing import Any
 
 from conicmodel.compiler.pipeline import Compiler
 from conicmodel.duality.dual import DualModel, dualise
+from conicmodel.duality.dual.complex_linear import complex_dual
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.problem.front import Problem
+
+
+def _dual_of(primal: Compiler, earlier: DualModel | None = None) -> DualModel:
+    return complex_dual(primal, earlier) or dualise(primal, earlier)
 
 
 class DualProblem(Problem):
@@ -21,7 +26,7 @@ class DualProblem(Problem):
 
     def __init__(self, primal: Problem) -> None:
         self.primal = primal
-        self._adopt(dualise(primal._compiler))
+        self._adopt(_dual_of(primal._compiler))
 
     def variable_for(self, constraint: Constraint) -> Any:
         """Return the expression whose optimal value is a primal constraint's ``dual_value``.
@@ -42,7 +47,7 @@ class DualProblem(Problem):
     def _current(self) -> DualModel:
         """Return the model, made anew if its form depends on a value that has changed."""
         if self._model.is_stale(self.primal._compiler):
-            self._adopt(dualise(self.primal._compiler, self._model))
+            self._adopt(_dual_of(self.primal._compiler, self._model))
         return self._model
 
     @property

@@ -51,12 +51,12 @@ class Statement(ModelClasses, HasLeaves, Printable):
     @property
     def var_dict(self) -> dict[str, Variable]:
         """The variables by name."""
-        return {x.name(): x for x in self.variables()}
+        return {x.name(): x for x in _as_declared(self.variables())}
 
     @property
     def param_dict(self) -> dict[str, Parameter]:
         """The parameters by name."""
-        return {parameter.name(): parameter for parameter in self.parameters()}
+        return {parameter.name(): parameter for parameter in _as_declared(self.parameters())}
 
     def is_dcp(self, dpp: bool = False) -> bool:
         """Return whether the problem follows the DCP rules, as written or once it is recognised.
@@ -93,7 +93,14 @@ class Statement(ModelClasses, HasLeaves, Printable):
 
     @cached_property
     def _all_leaves(self) -> list[Expression]:
-        return super()._leaves()
+        leaves: list[Any] = super()._leaves()
+        wholes = [
+            leaf.whole for leaf in leaves if isinstance(leaf, Variable) and leaf.whole is not None
+        ]
+        if not wholes:
+            return leaves
+        # A complex variable has a value only if both parts do, though the model may read just one.
+        return list(dict.fromkeys([*leaves, *(store for x in wholes for store in x.stores)]))
 
     @cached_property
     def _compiler(self) -> Compiler:
@@ -104,7 +111,13 @@ class Statement(ModelClasses, HasLeaves, Printable):
 
     def _printed(self) -> Text:
         objective = self._objective._printed()
-        return layout.model(objective, self._constraints, self.variables(), Variable.declaration)
+        variables = _as_declared(self.variables())
+        return layout.model(objective, self._constraints, variables, Variable.declaration)
+
+
+def _as_declared(leaves: list[Any]) -> list[Any]:
+    """Return the leaves, with a complex one in place of the real ones that hold its numbers."""
+    return list(dict.fromkeys(leaf if leaf.whole is None else leaf.whole for leaf in leaves))
 
 
 def _truth(number: int, item: Any) -> Constraint:

@@ -195,6 +195,10 @@ def _declaration(
     signs = [(nonneg, "+", r"\ge 0"), (nonpos, "-", r"\le 0")]
     signs += [("PSD" in attributes, "+", r"\succeq 0"), ("NSD" in attributes, "-", r"\preceq 0")]
     facts, space = [], Formula(r"\mathbb{S}" if symmetric else r"\mathbb{R}")
+    if attributes & {"complex", "imag", "hermitian"}:
+        symmetric = bool(attributes & {"hermitian", "PSD", "NSD"})
+        space = Formula(r"\mathbb{H}" if symmetric else r"\mathbb{C}")
+        facts += [rf"\text{{{kind}}}" for kind in sorted(attributes & {"imag", "symmetric"})]
     for number, (holds, script, fact) in enumerate(signs):
         if holds and symmetric == (number > 1) and space.binding != LOWERED:
             space = space.lowered(script)
@@ -237,6 +241,7 @@ _SYNTAX: dict[str, Callable[..., Formula]] = {
     "/": _divide,
     "@": _matmul,
     "[]": _index,
+    ".H": lambda x: x.raised(r"\mathsf{H}"),
     ".T": lambda x: transposed(x) if x.ndim > 1 or x.head == "..." else x,
     "...": _gap,
     "<name>": _name,

@@ -83,8 +83,14 @@ def numeral(string: str) -> str | None:
     return None
 
 
-def scalar(value: float) -> str:
+def scalar(value: Any) -> str:
     """Return a number to six digits."""
+    if value.imag:
+        if not value.real:
+            return rf"{scalar(value.imag)}\mathrm{{i}}"
+        sign = "+" if value.imag > 0 else "-"
+        return rf"({scalar(value.real)} {sign} {scalar(abs(value.imag))}\mathrm{{i}})"
+    value = float(value.real)
     return numeral(number(value)) or words(number(value))
 
 
@@ -106,7 +112,7 @@ def array(value: Any, as_row: bool = False) -> tuple[str, str]:
     """Return a stem and a subscript: a small array in full, and a large one by its shape."""
     shape, size = value.shape, math.prod(value.shape)
     if not shape:
-        return scalar(float(value)), ""
+        return scalar(value), ""
     if size > 1 and (known := _well_known(value)):
         return known, str(shape[0]) if known == "I" else dimensions(shape)
     if not 0 < size <= _MOST_ENTRIES or len(shape) > 2 or max(shape) > _LONGEST_SIDE:

@@ -161,6 +161,9 @@ def array_text(value: Any) -> Text:
 
 
 def _nested(value: Any) -> str:
+    if not value.ndim and value.dtype.kind == "c":
+        imaginary = f"{value.imag + 0.0:+.6g}j"
+        return f"({number(value.real)}{imaginary})" if value.real else imaginary.lstrip("+")
     return f"[{', '.join(map(_nested, value))}]" if value.ndim else number(float(value))
 
 

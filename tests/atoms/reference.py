@@ -41,6 +41,7 @@ of any shape unless they need a vector or a matrix, and treat `axis` and `keepdi
 - `von_neumann_entr` is always exact, so `quad_approx` has no effect.
 - `log_normcdf` and `loggamma` are approximations, as in cvxpy, but other ones. Their errors are
   stated below, and a status or a certificate is that of the approximated model.
+- `quantum_rel_entr` and `quantum_cond_entr` are [approximated](complex.md#quantum-entropies) too.
 - `tv` treats a single row or column as a vector, and further vectors as channels.
 """
 

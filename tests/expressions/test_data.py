@@ -113,7 +113,7 @@ def test_large_constants_are_indexed_as_arrays_are(form, key):
         (np.ma.array([1, 2], mask=[0, 1]), cm.DataError, r"NaN at \[1\]"),
         ([1, None], cm.DataError, r"None at \[1\]"),
         ("3", cm.DataError, "real numbers"),
-        (1j, cm.UnsupportedError, "complex"),
+        (complex(1, np.nan), cm.DataError, "NaN"),
     ],
 )
 def test_bad_data(data, error, message):
@@ -121,7 +121,7 @@ def test_bad_data(data, error, message):
         cm.Variable() + data
 
 
-@pytest.mark.parametrize("attribute", ["integer", "boolean", "complex", "hermitian"])
+@pytest.mark.parametrize("attribute", ["integer", "boolean"])
 def test_unsupported_attributes_are_refused_by_name(attribute):
     assert cm.Variable(**{attribute: False}).is_affine()
     with pytest.raises(cm.UnsupportedError, match=attribute):

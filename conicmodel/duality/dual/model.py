@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from conicmodel.atoms.matrices import SymmetricAtom
@@ -51,6 +51,8 @@ class DualModel:
         Whether its form depends on those values.
     pool : dict
         The dual variables, by their serial number, shape and symmetry.
+    written : dict
+        The multipliers that are in the terms of complex constraints already.
     """
 
     objective: Objective
@@ -60,13 +62,16 @@ class DualModel:
     values: dict[Parameter, Value]
     reads_values: bool
     pool: Pool
+    written: dict[Constraint, Expression] = field(default_factory=dict)
 
     def multiplier(self, constraint: Constraint) -> Any:
         """Return a constraint's multiplier, or a list of them if it has several parts."""
+        if isinstance(constraint, Constraint) and constraint in self.written:
+            return self.written[constraint]
         if not isinstance(constraint, Constraint) or constraint not in self.multipliers:
             raise DataError(f"{constraint} is not a constraint of the primal problem.")
         found = self.multipliers[constraint]
-        return found[0] if len(found) == 1 else list(found)
+        return constraint.as_written(found[0] if len(found) == 1 else list(found))
 
     def is_stale(self, primal: Compiler) -> bool:
         """Return whether a new value changes the form. An infinite one does, as a dropped bound."""
