@@ -15,7 +15,7 @@ from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.leaves import Parameter, Variable
 from conicmodel.expressions.objective import Objective
 from conicmodel.problem import Problem
-from conicmodel.program.solution import OPTIMAL, OPTIMAL_INACCURATE
+from conicmodel.program.solution import OPTIMAL, UNBOUNDED
 from conicmodel.quasiconvex.bounds import Bound
 from conicmodel.quasiconvex.poles import Poles
 from conicmodel.solvers.protocol import Settings
@@ -57,8 +57,9 @@ class Subproblems:
     ) -> tuple[Solution, Any]:
         """Return an answer and its evidence. A point at a pole is never firm."""
         found, solved = problem._answer(problem._session(solver), settings, warm_start)
-        if found.status == OPTIMAL and not self._poles.are_clear(solved.assembly, solved.found):
-            found = replace(found, status=OPTIMAL_INACCURATE)
+        has_point = found.status in (OPTIMAL, UNBOUNDED)
+        if has_point and not self._poles.are_clear(solved.assembly, solved.found):
+            found = replace(found, status=f"{found.status}_inaccurate")
         return found, solved
 
     def _with(self, added: Sequence[Constraint]) -> Problem:

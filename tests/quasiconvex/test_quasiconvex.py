@@ -129,6 +129,24 @@ def test_zero_over_zero_proves_nothing(shift, unit):
     assert problem.value == approx(np.exp(2), rel=1e-4)
 
 
+def test_a_constraint_that_holds_only_at_zero_over_zero_gives_no_firm_answer():
+    x, y, free = cm.Variable(), cm.Variable(nonneg=True), cm.Variable()
+    for cost, status in ((y, "optimal_inaccurate"), (free, "unbounded_inaccurate")):
+        problem = cm.Problem(cm.Minimize(cost), [x / y <= 1, x >= 2 * y])
+        problem.solve(qcp=True)
+        assert problem.status == status
+
+
+def test_a_convex_objective_keeps_its_multipliers_and_its_dual():
+    x = cm.Variable(2)
+    steps, room = cm.ceil(x[0]) <= 2.5, x[1] <= 1
+    problem = cm.Problem(cm.Maximize(x[0] + 3 * x[1]), [steps, room])
+    assert problem.solve(qcp=True) == approx(5)
+    assert (steps.dual_value, room.dual_value) == (None, approx(3))
+    assert problem.certificate.verify()
+    assert problem.reformulated(qcp=True).dual().solve() == approx(5)
+
+
 def test_infeasible_unbounded_and_stopped():
     x, y = cm.Variable(), cm.Variable(nonneg=True)
     problem = cm.Problem(cm.Maximize(x / y), [cm.ceil(x) <= 1.5, x >= 1.2])
