@@ -1,6 +1,6 @@
 """Derivatives of expressions: the chain rule, and the slopes of each kind of node."""
 
-from conicmodel.gradients import entrywise, matrices, products, reductions
+from conicmodel.gradients import entrywise, matrices, products, quasiconvex, reductions
 from conicmodel.gradients.chain import grad, jacobians, linearize
 from conicmodel.gradients.rules import slopes
 
@@ -11,6 +11,7 @@ __all__ = [
     "linearize",
     "matrices",
     "products",
+    "quasiconvex",
     "reductions",
     "slopes",
 ]

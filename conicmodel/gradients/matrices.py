@@ -40,7 +40,9 @@ def _gradient(node: Expression, arg: Expression, gradient: Value) -> tuple[Expre
     return arg, entries(node, arg, counting(node.size)[:, None], runs, gradient.reshape(runs.shape))
 
 
-def _of_eigenvalues(kind: type[SymmetricAtom], partials: Callable[..., Value]) -> None:
+def of_eigenvalues(kind: type[SymmetricAtom], partials: Callable[..., Value]) -> None:
+    """Register a function from a node, its eigenvalues and its value to the slope in each."""
+
     def rule(node: SymmetricAtom, value: Evaluator, wanted: Set[Expression]) -> Slopes:
         sizes, U = np.linalg.eigh(node.symmetrised(dense(value(node.matrix))))
         weights = partials(node, sizes, value(node))
@@ -58,11 +60,11 @@ def _of_singular_values(kind: type[SingularValueNorm], partials: Callable[..., V
     slopes.register(kind, rule)
 
 
-_of_eigenvalues(EigenvalueSum, lambda node, w, y: leading(w if node.from_top else -w, node.k))
-_of_eigenvalues(LogDet, lambda node, w, y: 1 / w)
-_of_eigenvalues(RootDet, lambda node, w, y: y / len(w) / w if y else w * np.nan)
-_of_eigenvalues(TraceInverse, lambda node, w, y: -1 / w**2)
-_of_eigenvalues(VonNeumannEntr, lambda node, w, y: -np.log(w) - 1)
+of_eigenvalues(EigenvalueSum, lambda node, w, y: leading(w if node.from_top else -w, node.k))
+of_eigenvalues(LogDet, lambda node, w, y: 1 / w)
+of_eigenvalues(RootDet, lambda node, w, y: y / len(w) / w if y else w * np.nan)
+of_eigenvalues(TraceInverse, lambda node, w, y: -1 / w**2)
+of_eigenvalues(VonNeumannEntr, lambda node, w, y: -np.log(w) - 1)
 _of_singular_values(SigmaMax, lambda node, s, y: leading(s))
 _of_singular_values(NuclearNorm, lambda node, s, y: np.sign(s))
 _of_singular_values(KyFanNorm, lambda node, s, y: leading(s, node.k))

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import conicmodel as cm
 from conicmodel.gradients import jacobians
-from tests.support.atom_table import all_rows
+from tests.support.atom_table import all_rows, definite
 
 ROWS = all_rows()
 STEP = 1e-6
@@ -103,3 +103,22 @@ def test_atoms_of_geometric_programs(f):
     X = cm.Variable((3, 3), pos=True, value=point)
     expected = difference(lambda p: f(cm.Constant(p)).value, [point], [move])
     assert_allclose(move.ravel("F") @ f(X).grad[X], np.ravel(expected, "F"), rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        cm.gen_lambda_max,
+        lambda A, B: cm.dist_ratio(A[0] + B[1], [1, 0, 0], [9, 9, 9]),
+        lambda A, B: cm.condition_number(A + B),
+        lambda A, B: cm.floor(A - B),
+    ],
+)
+def test_atoms_of_quasiconvex_programs(f):
+    rng = np.random.default_rng(0)
+    points = [definite(3)(rng), definite(3)(rng)]
+    leaves, moves = [cm.Variable((3, 3), value=p) for p in points], directions(points, rng)
+    J = jacobians(f(*leaves), leaves)
+    found = sum(J[x] @ d.ravel() for x, d in zip(leaves, moves, strict=True))
+    expected = difference(lambda *p: f(*map(cm.Constant, p)).value, points, moves)
+    assert_allclose(found, expected.ravel(), rtol=1e-6, atol=1e-6)
