@@ -230,7 +230,18 @@ def test_queries():
 
 
 @pytest.mark.parametrize(
-    "build", [cm.exp, cm.square, cm.max, cm.Minimize, lambda z: z >= 0, lambda z: cm.SOC(z, z)]
+    "build",
+    [
+        cm.exp,
+        cm.square,
+        cm.max,
+        cm.Minimize,
+        lambda z: z >= 0,
+        lambda z: cm.sum_largest(z, 1),
+        lambda z: z.grad,
+        lambda z: cm.suppfunc(z, []),
+        lambda z: cm.SOC(z, z),
+    ],
 )
 def test_what_needs_an_order_refuses_complex_numbers(build):
     with pytest.raises(cm.UnsupportedError, match="cannot be complex, but z is"):
@@ -325,3 +336,12 @@ def test_a_small_imaginary_term_of_its_own_is_kept():
     x, y = cm.Variable(), cm.Variable()
     problem = cm.Problem(cm.Maximize(y), [x + 1e-15j * y == 1, y <= 1])
     assert problem.solve() == approx(0, abs=1e-6)
+
+
+def test_partial_optimize_takes_complex_variables():
+    X, t = cm.Variable((3, 3), hermitian=True, PSD=True), cm.Variable(value=2)
+    inner = cm.Problem(cm.Minimize(cm.trace(P @ X)), [cm.trace(X) == t])
+    least = cm.partial_optimize(inner, [X])
+    assert least.value == approx(2 * eigvalsh(P)[0])
+    assert cm.Problem(cm.Minimize(least), [t >= 3]).solve() == approx(3 * eigvalsh(P)[0])
+    assert cm.Problem(cm.Minimize(t), least.domain).solve() == approx(0, abs=1e-6)

@@ -80,13 +80,19 @@ class Atom(Expression):
 
     def __new__(cls, *given: Any, **options: Any) -> Any:
         """Return the real form in place of an atom of complex operands."""
-        if cls in COMPLEX_FORMS and any(map(_is_complex, given)):
-            operands = (as_expression(x) if _is_complex(x) else x for x in given)
-            return COMPLEX_FORMS[cls](cls, *operands, **options)
+        if cls in COMPLEX_FORMS:
+            for item in given:
+                if item.flags & COMPLEX if isinstance(item, Expression) else _is_complex(item):
+                    operands = (as_expression(x) if _is_complex(x) else x for x in given)
+                    return COMPLEX_FORMS[cls](cls, *operands, **options)
         return object.__new__(cls)
 
     def __init__(self, *operands: Any) -> None:
-        args = tuple(map(known_real, map(as_expression, operands)))
+        args = tuple(map(as_expression, operands))
+        for arg in args:
+            if arg.flags & COMPLEX:
+                args = tuple(map(known_real, args))
+                break
         super().__init__(args, self.result_shape(*args))
 
     def result_shape(self, *args: Expression) -> Shape:

@@ -13,6 +13,7 @@ from conicmodel.errors import DataError, ShapeError
 from conicmodel.expressions import Expression
 from conicmodel.expressions.affine import hstack, vec
 from conicmodel.expressions.analysis import CONVEX, FIXED, NONMONOTONE, UNKNOWN, ZERO, through
+from conicmodel.expressions.complex_parts import require_real
 from conicmodel.expressions.constant import Constant, as_expression
 from conicmodel.expressions.data import Value, dense
 from conicmodel.expressions.leaves import Variable
@@ -114,6 +115,7 @@ def _ranked_sum(kind: type[SumLargest], x: Any, k: Any, axis: Axis, keepdims: bo
     x, k = as_expression(x), float(read_fraction(k, f"k in {kind.symbol}"))
     if k <= 0:
         raise DataError(f"k in {kind.symbol} must be positive, not {number(k)}.")
+    x = require_real(x, f"The argument of {kind.symbol}")
     if k >= group_size(x, axis):  # the threshold would have no finite best value
         return x.sum(axis, keepdims=keepdims)
     if k <= 1:

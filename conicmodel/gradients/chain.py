@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from conicmodel.errors import DataError, UnsupportedError
 from conicmodel.expressions import Expression
 from conicmodel.expressions.affine import reshape, vec
+from conicmodel.expressions.complex_parts import require_real
 from conicmodel.expressions.constant import Constant, as_expression
 from conicmodel.expressions.data import dense, is_sparse
 from conicmodel.expressions.expression import QUERIES
@@ -80,6 +81,7 @@ def _finite_slopes(node: Expression, value: Evaluator, wanted: set[Expression]) 
 
 def grad(expr: Expression) -> dict[Expression, Any]:
     """Return `Expression.grad`: the transposed Jacobians, with entries numbered by columns."""
+    expr = require_real(expr, "An expression with a gradient")
     found: dict[Expression, Any] = dict(jacobians(expr, expr.variables()))
     for x, J in found.items():
         if J is not None:

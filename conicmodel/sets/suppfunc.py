@@ -7,6 +7,7 @@ from typing import Any
 
 from conicmodel.errors import DataError
 from conicmodel.expressions import Expression
+from conicmodel.expressions.complex_parts import require_real
 from conicmodel.expressions.leaves import Variable
 from conicmodel.sets.base import ConvexSet
 from conicmodel.transforms.submodel import SubModel, listed
@@ -27,6 +28,7 @@ def suppfunc(x: Variable, constraints: Any) -> Callable[[Any], Expression]:
     """
     if not isinstance(x, Variable):
         raise DataError(f"suppfunc needs a whole variable first, not {x!r}.")
+    require_real(x, "The variable of suppfunc")
     point, title = Variable(x.shape, "point"), f"set_of_{x}"
     values = ConvexSet(x.shape, named(title))
     values._model = SubModel([point], [point == x, *listed(constraints, title)], title)

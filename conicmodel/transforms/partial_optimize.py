@@ -48,7 +48,10 @@ class PartialProblem(Graph):
             if x not in swaps and x is not level:
                 attributes: dict[str, Any] = dict.fromkeys(x.attributes, True)
                 swaps[x] = Variable(x.shape, x.name(), bounds=x.bounds, **attributes)
-        *constraints, graph = substituted(self.model.constraints, swaps)
+        hermitian = [
+            c for x in swaps if getattr(x, "whole", None) is not None for c in x.own_domain()
+        ]
+        *constraints, graph = substituted([*hermitian, *self.model.constraints], swaps)
         sides = [side for c in (*constraints, graph) for side in c.args]
         outer = set(bottom_up(self.args))
         inner = (node for node in bottom_up(sides) if node not in outer)
@@ -114,4 +117,5 @@ def _variables(name: str, given: Any) -> set[Variable]:
     for item in items:
         if not isinstance(item, Variable):
             raise DataError(f"{name} must hold whole variables, not {item!r}.")
-    return set(items)
+    # A complex variable stands for the real ones that hold its numbers.
+    return {store for x in items for store in getattr(x, "stores", (x,))}
