@@ -15,7 +15,7 @@ from conicmodel.compiler.lower import ConicModel, lower
 from conicmodel.compiler.plan import Plan
 from conicmodel.compiler.recognition import Recognised, recognise
 from conicmodel.compiler.recognition.facts import MissingValueError
-from conicmodel.errors import DataError, DCPError
+from conicmodel.errors import DataError, DCPError, UnsupportedError
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.leaves import Parameter, Readings, Variable
 from conicmodel.expressions.objective import Objective
@@ -56,6 +56,11 @@ class Compiler:
         return list(dict.fromkeys([*self.constraints, *domains]))
 
     @cached_property
+    def has_integers(self) -> bool:
+        """Whether any variable has integer or boolean entries."""
+        return any(x.attributes.whole for x in self.variables)
+
+    @cached_property
     def _has_hermitian(self) -> bool:
         return any(map(stores_hermitian, self.variables))
 
@@ -87,8 +92,14 @@ class Compiler:
         self._require_values()
         return self._lower(source, quadratic)
 
-    def compile(self, quadratic: bool) -> Assembly:
-        """Return the public standard form, for the present values of the parameters."""
+    def compile(self, quadratic: bool, relaxed: bool = False) -> Assembly:
+        """Return the public standard form, for the present values of the parameters.
+
+        It has no integer variables, so a model with some is refused unless it may be `relaxed`.
+        """
+        if self.has_integers and not relaxed:
+            x = next(x for x in self.variables if x.attributes.whole)
+            raise UnsupportedError(f"This needs a continuous model, but {x} has integer entries.")
         assembly = self._assembled(self._lowered(quadratic), quadratic)
         return assembly.restated(in_lorentz_cones(assembly.program))
 

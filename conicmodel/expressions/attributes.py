@@ -22,6 +22,7 @@ class Attributes(frozenset[str]):
 
     bounds: Any = None
     pattern: Any = None  # the ascending numbers of the entries in a ``sparsity``
+    whole: Any = None  # the like for ``integer`` and ``boolean``, by name
 
     def __getitem__(self, key: str) -> Any:
         if key not in _KEYS:
@@ -43,7 +44,7 @@ class Attributes(frozenset[str]):
     def with_bounds(self, bounds: Any) -> Attributes:
         """Return the same attributes, with a setting for ``"bounds"``."""
         twin = Attributes(self)
-        twin.bounds, twin.pattern = bounds, self.pattern
+        twin.bounds, twin.pattern, twin.whole = bounds, self.pattern, self.whole
         return twin
 
 

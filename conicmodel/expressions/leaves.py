@@ -12,7 +12,7 @@ import numpy as np
 
 from conicmodel.arrays import Floats, Ints, largest, python_number
 from conicmodel.errors import DataError, ShapeError, UnsupportedError
-from conicmodel.expressions import packing, porting
+from conicmodel.expressions import integrality, packing, porting
 from conicmodel.expressions.analysis import AFFINE, CONSTANT, DATA, FIXED, NONNEG, NONPOS, PLAIN
 from conicmodel.expressions.attributes import NO_ATTRIBUTES, Attributes, mended
 from conicmodel.expressions.constant import as_expression
@@ -37,7 +37,7 @@ _SHOWN_BY_SIGN = {
 }
 _SQUARE = frozenset({"symmetric", "PSD", "NSD", "diag"})
 COMPLEX_KINDS = ("complex", "imag", "hermitian")
-_UNSUPPORTED = frozenset({"integer", "boolean", "complex", "imag", "hermitian"})
+_UNSUPPORTED = frozenset({"complex", "imag", "hermitian"})
 _ATTRIBUTE_TESTS: dict[str, Callable[[Value, float], Any]] = {
     "nonneg": lambda value, rounding: not (value < 0).sum(),
     "pos": lambda value, rounding: (value > 0).sum() == math.prod(value.shape),
@@ -91,9 +91,12 @@ class Leaf(Expression, Patterned):
         self._value: Value = None
         self.whole: Any = None
         sparsity = given.pop("sparsity", None)
+        whole = {kind: given.pop(kind) for kind in integrality.KINDS if kind in given}
         self.attributes = Attributes(self._accepted(given)) if given else NO_ATTRIBUTES
         if sparsity is not None and sparsity is not False:
             self._take_pattern(sparsity)
+        if whole:
+            flags |= self._take_whole(whole)
         for attribute in self.attributes:
             flags |= _SIGNS.get(attribute, 0)
         self.flags = flags
@@ -138,9 +141,33 @@ class Leaf(Expression, Patterned):
         self.attributes = Attributes({*self.attributes, "sparsity"})
         self.attributes.pattern = read_pattern(sparsity, self.shape, self._title())
 
+    def _take_whole(self, given: dict[str, Any]) -> int:
+        """Note which entries are integers, and return the sign that this gives."""
+        found = {
+            kind: integrality.read_entries(chosen, self.shape, f"The attribute {kind} of {self}")
+            for kind, chosen in given.items()
+        }
+        if found := {kind: entries for kind, entries in found.items() if entries.size}:
+            pattern, self.attributes = (
+                self.attributes.pattern,
+                Attributes({*self.attributes, *found}),
+            )
+            self.attributes.pattern, self.attributes.whole = pattern, found
+        return NONNEG if "boolean" in found and found["boolean"].size == self.size else 0
+
+    def whole_entries(self) -> Ints:
+        """Return the numbers, by rows, of the entries that are declared integer or boolean."""
+        return np.unique(np.concatenate([np.arange(0), *(self.attributes.whole or {}).values()]))
+
     def _keywords(self) -> dict[str, Any]:
         """Return the keywords that give another leaf the same attributes."""
-        return {name: self.sparse_idx if name == "sparsity" else True for name in self.attributes}
+        keywords = {
+            name: self.sparse_idx if name == "sparsity" else True for name in self.attributes
+        }
+        for kind, entries in (self.attributes.whole or {}).items():
+            if entries.size < self.size:
+                keywords[kind] = np.unravel_index(entries, self.shape)
+        return keywords
 
     def _title(self) -> str:
         return f"{type(self).__name__} {self}"
@@ -203,6 +230,10 @@ class Leaf(Expression, Patterned):
         for attribute in sorted(attributes):
             if attribute == "sparsity":
                 require_pattern(value, self.attributes.pattern, self.name())
+                continue
+            if attribute in integrality.KINDS:
+                entries = self.attributes.whole[attribute]
+                integrality.require_whole(value, attribute, entries, self._title())
                 continue
             stacked = self.ndim > 2 and attribute in _SQUARE
             layers = [value[k] for k in np.ndindex(self.shape[:-2])] if stacked else [value]
@@ -382,7 +413,8 @@ class Variable(Leaf):
         Lower and upper bounds: each None, or data or parameters that broadcast to the shape.
     **attributes : bool
         ``nonneg``, ``nonpos``, ``pos``, ``neg``, ``symmetric``, ``PSD``, ``NSD`` or ``diag``.
-        ``complex``, ``imag`` or ``hermitian`` makes it complex.
+        ``complex``, ``imag`` or ``hermitian`` makes it complex. ``integer`` and ``boolean`` are
+        True, or the indices along each axis of the entries that they hold for.
         ``pos`` and ``neg`` constrain as ``nonneg`` and ``nonpos`` do. The constraints that the
         attributes and bounds stand for are in `domain`, and receive multipliers. Leading axes
         make a stack of symmetric or semidefinite matrices. ``sparsity=(rows, columns)``, with an
@@ -418,7 +450,7 @@ class Variable(Leaf):
         self.entry_names: tuple[str, ...] | None = None
         if porting.watching and "diag" in self.attributes:
             porting.differs("A diagonal variable's value is an array here, and sparse in cvxpy.")
-        if attributes or self.bounds:
+        if self.attributes or self.bounds:
             self._restrict()
         if value is not None:
             self.value = value
@@ -439,6 +471,13 @@ class Variable(Leaf):
         if upper is not None:
             self.flags |= upper.flags & NONPOS
             domain.append(self <= upper)
+        if "boolean" in self.attributes:
+            self.flags &= ~PLAIN
+            if (entries := self.attributes.whole["boolean"]).size == self.size:
+                domain.append(self <= 1)
+            else:
+                part = self[np.unravel_index(entries, self.shape)]
+                domain += [part >= 0, part <= 1]
         domain += [self >> 0 if kind == "PSD" else self << 0 for kind in sorted(definite)]
         self._domain = tuple(domain)
 
@@ -455,7 +494,7 @@ class Variable(Leaf):
         if not np.isfinite(value).all():
             place = position(int(np.isinf(value).argmax()), self.shape)
             raise DataError(f"The value of {self}{place} is infinite.")
-        self._check(value, _SOLVED, self.attributes & packing.PACKED)
+        self._check(value, _SOLVED, self.attributes & {*packing.PACKED, *integrality.KINDS})
         if largest(self.clipped(value) - value) > _SOLVED * max(1.0, largest(value)):
             raise DataError(f"The value of {self} breaks its sign or its bounds.")
         self.store(value)

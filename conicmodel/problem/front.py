@@ -17,9 +17,10 @@ from conicmodel.duality.bounds import verified_bounds
 from conicmodel.duality.certificate import Certificate, Evidence, certify
 from conicmodel.duality.conflict import Conflict, Relaxation, find_conflict, find_relaxation
 from conicmodel.duality.diagnosis import Diagnosis, diagnose
-from conicmodel.errors import DataError, SolverError
+from conicmodel.errors import DataError, SolverError, UnsupportedError
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.objective import Objective
+from conicmodel.problem.integers import solve_with_integers
 from conicmodel.problem.reformulation import REFORMULATIONS, Reformulation, take_choice
 from conicmodel.problem.statement import Statement
 from conicmodel.program import ConicProgram, ConicSolution, SolverStats
@@ -104,7 +105,7 @@ class Problem(Statement):
     @cached_property
     def certificate(self) -> Certificate | None:
         """The proof of the last solve's answer; None before one, at a limit or after a failure."""
-        if self.solution is None or self._evidence is None:
+        if self.solution is None or self._evidence is None or self._compiler.has_integers:
             return None
         if isinstance(self._evidence, Reformulation):
             return self._evidence.certificate()
@@ -266,6 +267,8 @@ class Problem(Statement):
         return REFORMULATIONS[keyword](self._objective, self._constraints).convex_problem()
 
     def _reformulation(self, keyword: str) -> Reformulation:
+        if self._compiler.has_integers:
+            raise UnsupportedError(f"{keyword}=True does not take integer variables.")
         kept: dict[str, Reformulation] = vars(self).setdefault("_reformulations", {})
         if keyword not in kept:
             kept[keyword] = REFORMULATIONS[keyword](self._objective, self._constraints)
@@ -276,11 +279,15 @@ class Problem(Statement):
     ) -> tuple[Solution, _Solved]:
         """Solve, and leave the variables, the constraints and the status as they are."""
         compiler, quadratic = self._compiler, session.backend.accepts_quadratic
+        quadratic &= not compiler.has_integers
         start = perf_counter()
         assembly = compiler.compile_to_solve(quadratic)
         self._compilation_time = perf_counter() - start
         try:
-            found = session.solve(assembly.spare_program(), options, warm_start=warm_start)
+            if compiler.has_integers:
+                found = solve_with_integers(assembly, session.backend, options)
+            else:
+                found = session.solve(assembly.spare_program(), options, warm_start=warm_start)
         except SolverError as error:
             if error.solution is not None:
                 error.solution = recover(

@@ -75,8 +75,8 @@ class Statement(ModelClasses, HasLeaves, Printable):
         return self._is_polyhedral() and is_piecewise_quadratic(self._objective.expr)
 
     def is_mixed_integer(self) -> bool:
-        """Return False, since there are no integer variables."""
-        return False
+        """Return whether any variable has integer or boolean entries."""
+        return self._compiler.has_integers
 
     def _is_polyhedral(self) -> bool:
         domains = (c for x in self.variables() for c in x.own_domain())

@@ -88,6 +88,9 @@ class SolverStats:
         The starting point and each iteration, if the back end reports them.
     reason : str
         Why ``"auto"`` chose that back end; empty if it was named.
+    bound, gap : float or None
+        With integer variables, a value that no feasible point betters, and its distance from the
+        answer's value as a share of that.
     """
 
     solver_name: str
@@ -95,6 +98,8 @@ class SolverStats:
     solve_time: float
     history: tuple[Iteration, ...] = field(default=(), repr=False)
     reason: str = field(default="", repr=False)
+    bound: float | None = field(default=None, repr=False)
+    gap: float | None = field(default=None, repr=False)
 
     @property
     def setup_time(self) -> None:

@@ -32,6 +32,8 @@ class Settings:
         Whether a long solve may show one line of progress on a terminal or in a notebook.
     solver_options : tuple of (str, object), optional
         The named solver's own options, which a call gives as keywords.
+    mip_gap : float, optional
+        With integer variables, the share of the value by which it may exceed its bound.
     """
 
     tol: float = 1e-7
@@ -40,6 +42,7 @@ class Settings:
     verbose: bool = False
     progress: bool = True
     solver_options: tuple[tuple[str, Any], ...] = ()
+    mip_gap: float = 1e-5
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -47,6 +50,9 @@ class Settings:
         tol: object = self.tol
         if not (isinstance(tol, Real) and 0 < float(tol) < 1):
             raise DataError(f"tol must be a number between 0 and 1, not {tol!r}.")
+        gap: object = self.mip_gap
+        if not (isinstance(gap, Real) and 0 <= float(gap) < 1):
+            raise DataError(f"mip_gap must be a number from 0 to below 1, not {gap!r}.")
         for name, kind, noun in (
             ("max_iter", Integral, "a whole number"),
             ("time_limit", Real, "a number of seconds"),

@@ -1,0 +1,137 @@
+"""Outer approximation with conic certificates (Coey, Lubin and Vielma, 2020).
+
+HiGHS solves a relaxation in which cuts stand for the curved cones. Its integers are then fixed, and
+the multipliers or the Farkas ray of that continuous solve give cuts under which those integers can
+do no better than they really do. For a linear program the first relaxation is already exact.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from conicmodel.arrays import Floats, Sparse
+from conicmodel.program import ConicSolution
+from conicmodel.program.check import checker_for
+from conicmodel.program.program import cones_of, system_of
+from conicmodel.solvers.integer.cuts import Cuts
+from conicmodel.solvers.integer.master import Master, factors
+from conicmodel.solvers.integer.search import Search, relative_gap
+
+_TOLERANCE = 1e-7  # by which HiGHS may violate a cut
+_SIZES = 1.0, 1e4  # of a cut's terms, between which it is scaled
+_FIRST_GAP = 1e-2  # of a relaxation that is still far from exact
+_REFUTED = 1e-4  # share of its value by which a point may be below a bound
+_MOST_REPEATS = 3  # rounds in a row that bring no new integers, before giving up
+
+
+class OuterApproximation:
+    """Takes rounds of the method for a search.
+
+    Attributes
+    ----------
+    is_exhausted : bool
+        Whether further rounds would be of no use.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self._search, self.is_exhausted, self._repeats = search, False, 0
+        subproblems = search.subproblems
+        program, is_linear = subproblems.program, subproblems.is_linear
+        (G, h), k, checker = system_of(program), program.b.size, checker_for(program)
+        (x_unit, row_unit, _), self._value_unit = checker.units, checker.value_unit
+        self._has_excluded = False  # whether a feasible point may have been cut off
+        self._cones, self._cuts = cones_of(program), Cuts(cones_of(program), row_unit[k:])
+        # The master's further columns are the slacks of the curved cones, and then the squares.
+        curved = np.flatnonzero(~is_linear)
+        self._further = np.append(curved - k, np.arange(program.a.size, self._cuts.units.size))
+        self._n, further = program.c.size, self._further.size
+        c, units = np.append(program.c, np.zeros(further)), self._cuts.units[self._further]
+        self._master = Master(
+            c, program.offset, subproblems.integers, np.append(x_unit, units), checker.value_unit
+        )
+        self._master.bound_integers(subproblems.lower, subproblems.upper)
+        slacks = sp.csr_array(
+            (-np.ones(curved.size), (curved, np.arange(curved.size))), shape=(h.size, further)
+        )
+        scale = 1 / factors(row_unit)
+        upper = np.where(is_linear & (np.arange(h.size) >= k), np.inf, scale * h)
+        self._master.add(sp.diags_array(scale) @ sp.hstack([G, slacks]), scale * h, upper)
+        if curved.size:
+            self._master.configure(mip_feasibility_tolerance=_TOLERANCE)
+            self._add(self._cuts.initial(), 0.0)
+
+    def learn(self, found: ConicSolution | None) -> None:
+        """Add the cuts of a continuous solve, scaled so that HiGHS's tolerance cannot undo them."""
+        if found is None or found.y is None or not self._further.size:
+            return
+        if not np.isfinite(found.y).all():
+            return
+        cuts, worth = self._cuts.from_multipliers(found.y), 1.0  # a ray's is one
+        if np.isfinite(found.value):
+            worth = max(self._search.budget.settings.mip_gap * abs(found.value), 1e-300)
+        self._add(cuts, _TOLERANCE * cuts.shape[0] / worth)
+
+    def step(self) -> None:
+        """Solve the relaxation, and then the continuous programs of its integers."""
+        search, integers = self._search, self._search.subproblems.integers
+        settings, incumbent = search.budget.remaining(), search.incumbent
+        gap = settings.mip_gap / 2
+        if self._further.size and not self._repeats:
+            gap = max(gap, min(relative_gap(search.value, search.bound) / 20, _FIRST_GAP))
+        start = None if incumbent is None or incumbent.x is None else incumbent.x[integers]
+        outcome = self._master.solve(gap, _share_of(settings.time_limit), start)
+        search.is_interrupted |= outcome.is_interrupted
+        search.bounds["outer"] = max(search.bounds.get("outer", -np.inf), outcome.bound)
+
+        is_repeat = bool(outcome.points) and self._exclude(outcome.points[0])
+        for point in outcome.points:
+            if search.bound < search.cutoff:
+                self.learn(search.attempt(point[integers].round(), outcome.bound))
+        if outcome.points and self._further.size:
+            self._separate(outcome.points[0])
+        self._repeats = self._repeats + 1 if is_repeat else 0
+        self.is_exhausted = not outcome.is_complete or self._repeats > _MOST_REPEATS
+        # HiGHS works to tolerances. A checked point that is clearly below its bound refutes that.
+        margin = _REFUTED * max(abs(search.value), self._value_unit)
+        if not self._has_excluded and search.bounds["outer"] > search.value + margin:
+            search.bounds["outer"], self.is_exhausted = -np.inf, True
+        search.show()
+
+    def _exclude(self, point: Floats) -> bool:
+        """Cut off an assignment that has come again, if it is binary; tell whether it remains."""
+        subproblems = self._search.subproblems
+        values = point[subproblems.integers].round()
+        if self._search.status_of(values) is None:
+            return False
+        if (subproblems.upper - subproblems.lower > 1).any() or self._repeats == 0:
+            return True
+        signs = np.where(values > subproblems.lower, -1.0, 1.0) * (
+            subproblems.lower < subproblems.upper
+        )
+        row = sp.csr_array((signs, subproblems.integers, [0, signs.size]), shape=(1, point.size))
+        self._master.add(row, np.array([signs @ values + 1]))
+        self._has_excluded = True
+        return False
+
+    def _separate(self, point: Floats) -> None:
+        """Cut off a point of the relaxation from each cone that it is outside."""
+        program = self._search.subproblems.program
+        slack = program.A @ point[: self._n] - program.a
+        units = self._cones.balance(self._cuts.units[: slack.size])
+        outside = self._cones.project(slack) - slack
+        outside[np.abs(outside) < 1e-12 * units] = 0.0
+        cuts = self._cuts.from_multipliers(outside)
+        self._add(cuts, 0.0)
+
+    def _add(self, cuts: Sparse, factor: float) -> None:
+        strengths = abs(cuts) @ self._cuts.units
+        scale = np.clip(factor * strengths, *_SIZES) / strengths
+        rows = sp.diags_array(scale) @ cuts[:, self._further]
+        rows = sp.hstack([sp.csr_array((scale.size, self._n)), rows], format="csr")
+        self._master.add(rows, np.zeros(scale.size))
+
+
+def _share_of(seconds: float | None) -> float | None:
+    """Return the time for HiGHS, which must leave some to check its point."""
+    return None if seconds is None else 0.95 * seconds

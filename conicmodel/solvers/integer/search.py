@@ -1,0 +1,94 @@
+"""What the methods of a search share: the best point, the best bound, and when to stop."""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from conicmodel.arrays import Floats
+from conicmodel.program import ConicSolution
+from conicmodel.program import solution as status
+from conicmodel.program.check import checker_for
+from conicmodel.solvers.budget import Budget
+from conicmodel.solvers.integer.subproblems import Subproblems
+
+_POINTS = status.OPTIMAL, status.OPTIMAL_INACCURATE
+_NO_GAP = 1e-9  # share of a typical term of the objective; it closes the gap where the value is 0
+
+
+class Search:
+    """The state of one solve of an integer program.
+
+    Attributes
+    ----------
+    incumbent : ConicSolution or None
+        The best answer with the integers fixed.
+    bounds : dict
+        For each method, a value that no point is below unless it has been tried.
+    unsettled : float
+        The least value that an assignment may have whose solve gave no firm answer.
+    """
+
+    def __init__(self, subproblems: Subproblems, budget: Budget) -> None:
+        self.subproblems, self.budget = subproblems, budget
+        self.incumbent: ConicSolution | None = None
+        self.bounds: dict[str, float] = {}
+        self.unsettled, self.is_interrupted = inf, False
+        self._tried: dict[bytes, str] = {}
+        self._least_gap = _NO_GAP * checker_for(subproblems.program).value_unit
+        self._shown = inf, -inf
+
+    @property
+    def value(self) -> float:
+        """That of the incumbent, or infinity."""
+        return inf if self.incumbent is None else self.incumbent.value
+
+    @property
+    def bound(self) -> float:
+        """The best lower bound of the methods."""
+        return min(max(self.bounds.values(), default=-inf), self.value)
+
+    @property
+    def cutoff(self) -> float:
+        """The value from which a point is no longer worth looking for."""
+        if not np.isfinite(self.value):
+            return self.value
+        return self.value - self.budget.settings.mip_gap * abs(self.value) - self._least_gap
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the gap is closed, or a limit has been reached."""
+        return self.bound >= self.cutoff or self.is_interrupted or self.budget.is_spent
+
+    def status_of(self, values: Floats) -> str | None:
+        """Return the status of an assignment, if it has been tried."""
+        return self._tried.get((values + 0.0).tobytes())
+
+    def attempt(self, values: Floats, least: float = -inf) -> ConicSolution | None:
+        """Solve with the integers fixed at new values, where the optimum is at `least` so much."""
+        if self.status_of(values) is not None:
+            return None
+        found = self.subproblems.fixed(values + 0.0)
+        self._tried[(values + 0.0).tobytes()] = found.status
+        if found.status in (*_POINTS, status.UNBOUNDED) and found.value < self.value:
+            self.incumbent = found
+        if found.status not in (status.OPTIMAL, status.INFEASIBLE, status.UNBOUNDED):
+            self.unsettled = min(self.unsettled, found.value if found.status in _POINTS else least)
+        self.show()
+        return found
+
+    def show(self) -> None:
+        """Print a line if the value or the bound has moved, and that is wanted."""
+        now = self.value, self.bound
+        if self.budget.settings.verbose and not np.allclose(now, self._shown, 1e-4, 0):
+            gap, self._shown = relative_gap(*now), now
+            seconds = self.budget.seconds
+            print(f"{now[0]:17.8e}{now[1]:17.8e}{gap:10.1e}{seconds:8.2f}s", flush=True)
+
+
+def relative_gap(value: float, bound: float) -> float:
+    """Return the distance between a value and its bound, as a share of the value."""
+    if value == bound:
+        return 0.0
+    return (value - bound) / abs(value) if value and np.isfinite(value) else inf

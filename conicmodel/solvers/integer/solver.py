@@ -1,0 +1,134 @@
+"""The order in which the methods run, and the status that their work earns."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from conicmodel.arrays import Floats, Ints
+from conicmodel.cones import PSDCone
+from conicmodel.errors import SolverError
+from conicmodel.program import ConicProgram, ConicSolution, SolverStats
+from conicmodel.program import solution as status
+from conicmodel.program.program import cones_of, without_objective
+from conicmodel.solvers.budget import Budget
+from conicmodel.solvers.integer.branching import Tree
+from conicmodel.solvers.integer.outer import OuterApproximation
+from conicmodel.solvers.integer.search import Search, relative_gap
+from conicmodel.solvers.integer.subproblems import Subproblems
+from conicmodel.solvers.protocol import Backend, Settings
+
+_FIRST_WORK, _FIRST_NODES = 2e5, 100  # entries times nodes, and nodes, before HiGHS is called
+_TREE_SHARE, _PSD_TREE_SHARE = 0.3, 2.0  # of the time of outer approximation; cuts fit PSD badly
+_HEADER = "       best value       best bound       gap     time"
+
+
+def solve_integer(
+    program: ConicProgram,
+    integers: Ints,
+    backend: Backend,
+    settings: Settings,
+    start: Floats | None = None,
+) -> ConicSolution:
+    """Solve a program with a linear objective, in which some columns must be integers.
+
+    The back end solves the continuous subproblems. `start` holds values of the integers to try.
+    The multipliers of the answer are those of the program with its integers fixed.
+    """
+    if settings.verbose:
+        print(f"conicmodel integer search (values are those of the minimisation)\n\n{_HEADER}")
+    budget = Budget(settings)
+    search = Search(Subproblems(program, integers, backend, budget), budget)
+    found = _answer(search, backend, start)
+    bound = found.value if np.isinf(found.value) else min(search.bound, search.unsettled)
+    gap = relative_gap(search.value if np.isnan(found.value) else found.value, bound)
+    name = "highs" if search.subproblems.is_linear.all() else "outer approximation"
+    stats = SolverStats(name, budget.num_iters, budget.seconds, bound=bound, gap=gap)
+    found = replace(found, stats=stats)
+    if found.status == status.SOLVER_ERROR:
+        raise SolverError(
+            "The search over the integers found no feasible point, but could not rule one out: "
+            "a solve with the integers fixed gave no firm answer.",
+            found,
+        )
+    return found
+
+
+def _answer(search: Search, backend: Backend, start: Floats | None) -> ConicSolution:
+    subproblems, root = search.subproblems, None
+    if (subproblems.lower > subproblems.upper).any():
+        return ConicSolution(status.INFEASIBLE, inf)
+    try:
+        root = _explore(search, start)
+    except KeyboardInterrupt:
+        search.is_interrupted = True
+    if root is not None and root.status == status.UNBOUNDED and search.value > -inf:
+        return _unbounded(search, backend, root)
+    best, is_closed = search.incumbent, search.bound >= search.cutoff
+    if best is None:
+        if not is_closed:
+            return ConicSolution(status.USER_LIMIT, np.nan)
+        is_sure = search.unsettled == inf
+        return ConicSolution(status.INFEASIBLE if is_sure else status.SOLVER_ERROR, inf)
+    if not is_closed:
+        return replace(best, status=status.USER_LIMIT)
+    is_sure = search.unsettled >= search.cutoff
+    return best if is_sure else replace(best, status=status.OPTIMAL_INACCURATE)
+
+
+def _explore(search: Search, start: Floats | None) -> ConicSolution | None:
+    """Run the methods until the search is over; return the relaxation's answer, if it was asked."""
+    subproblems, root = search.subproblems, None
+    outer, tree = OuterApproximation(search), Tree(search)
+    if start is not None:
+        outer.learn(
+            search.attempt(np.clip(start.round(), subproblems.lower, subproblems.upper), inf)
+        )
+    if subproblems.is_linear.all():
+        while not (search.is_over or outer.is_exhausted):
+            outer.step()
+    if not search.is_over:
+        root = subproblems.relaxed(subproblems.lower, subproblems.upper)
+        if root.status == status.UNBOUNDED:
+            return root
+        outer.learn(root)
+        for _ in range(min(int(_FIRST_WORK / (subproblems.program.A.nnz + 1)) + 1, _FIRST_NODES)):
+            if not search.is_over:
+                tree.step()
+        outer.learn(search.incumbent)
+    has_blocks = any(isinstance(cone, PSDCone) for cone in cones_of(subproblems.program).batches)
+    share, budget = _PSD_TREE_SHARE if has_blocks else _TREE_SHARE, search.budget
+    while not search.is_over:
+        started, known, until = budget.seconds, search.incumbent, inf
+        if not outer.is_exhausted:
+            outer.step()
+            until, known = budget.seconds + share * (budget.seconds - started), search.incumbent
+        while not search.is_over and budget.seconds < until:
+            tree.step()
+        if search.incumbent is not known:
+            outer.learn(search.incumbent)
+    return root
+
+
+def _unbounded(search: Search, backend: Backend, root: ConicSolution) -> ConicSolution:
+    """Answer for a program whose relaxation is unbounded, by looking for any feasible point.
+
+    With one, a linear program of rational data is unbounded too (Meyer, 1974). Any other is known
+    to be only if the ray moves the integers by whole steps.
+    """
+    subproblems = search.subproblems
+    assert root.ray is not None
+    settings = replace(search.budget.remaining(), verbose=False)
+    found = solve_integer(
+        without_objective(subproblems.program), subproblems.integers, backend, settings
+    )
+    if found.x is None:
+        return found
+    steps = root.ray[subproblems.integers]
+    if (fixed := subproblems.fixed(found.x[subproblems.integers])).status == status.UNBOUNDED:
+        return fixed
+    is_sure = subproblems.is_linear.all() or np.count_nonzero(steps) <= 1
+    verdict = status.UNBOUNDED if is_sure else status.UNBOUNDED_INACCURATE
+    return ConicSolution(verdict, -inf, found.x, ray=root.ray)
