@@ -10,8 +10,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from conicmodel.errors import SolverError
 from conicmodel.program import ConicProgram
+from conicmodel.program.check import INACCURATE, checker_for
 from conicmodel.program.data import Data, Structure
 from conicmodel.program.program import data_of
 from conicmodel.program.rotation import in_rotated_cones
@@ -22,7 +25,7 @@ from conicmodel.solvers.ipm.cost import plain_cost
 from conicmodel.solvers.memory import fits_in_memory
 from conicmodel.solvers.protocol import Backend, Cost, Settings, SolverResult
 from conicmodel.solvers.restatements import in_basic_cones
-from conicmodel.solvers.verdict import judge
+from conicmodel.solvers.verdict import judge, vectors
 
 _IPM, _ADMM = InteriorPoint.name, admm.ADMM.name
 _QUICK_SECONDS = 0.2  # a solve that is expected to take less is not worth a second estimate
@@ -108,7 +111,9 @@ class Workspace:
 
         before, after = (judge(program, found, settings.tol).error for found in (result, other))
         if first.name == _IPM:  # the later steps of a `Run` read the causes of its failure
-            takes_other = after <= settings.tol
+            # Where the data is huge beside the value, any small value passes for zero.
+            allowed = max(_shortfall(program, result), INACCURATE)
+            takes_other = after <= settings.tol and _shortfall(program, other) <= allowed
         else:
             takes_other = other.claim != "limit" or after < before
         self.choice, answer = (second, other) if takes_other else (first, result)
@@ -189,6 +194,14 @@ def _is_final(result: SolverResult, program: ConicProgram, budget: Budget) -> bo
         return True
     tol = budget.settings.tol
     return result.claim != "failed" and judge(program, result, tol).error <= tol
+
+
+def _shortfall(program: ConicProgram, result: SolverResult) -> float:
+    """Return the stricter error of a point, which judges the gap beside the value; 0 for a ray."""
+    if result.claim in ("infeasible", "unbounded"):
+        return 0.0
+    x, y, z = vectors(program, result)
+    return checker_for(program).errors(x, np.append(z, y)).shortfall
 
 
 def _figure(number: float) -> str:

@@ -36,7 +36,9 @@ def test_value(row):
     atom, expected = row.function(*args), row.definition(*points)
     assert atom.shape == np.shape(expected)
     assert_allclose(atom.value, expected, rtol=row.rtol, atol=row.rtol)
-    assert all(constraint.value() for constraint in atom.domain)
+    # The domain of a partial optimum also speaks of the variables that it optimises over.
+    outer = [rule for rule in atom.domain if set(rule.variables()) <= set(args)]
+    assert all(constraint.value() for constraint in outer)
     assert str(pickle.loads(pickle.dumps(atom))) == str(atom)
     if row.takes_constants:
         constant = row.function(*map(cm.Constant, points))

@@ -160,3 +160,13 @@ def test_a_ray_is_found_beside_exponentials_of_tiny_natural_size(loose):
     problem = cm.Problem(cm.Minimize(cm.sum(cm.exp(x)) + [-2, 2, 1] @ x), rules)
     assert problem.solve() == -np.inf
     assert problem.status == "unbounded"
+
+
+@pytest.mark.parametrize("size", [1e3, 1e6, 1e9])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fit_to_large_data_of_which_some_is_a_rounding_error(seed, size):
+    rng, x = np.random.default_rng(seed), cm.Variable(6)
+    Q = np.linalg.qr(rng.normal(size=(6, 6)))[0]
+    exact = Q.T @ (size * rng.normal(size=6) * (np.arange(6) % 2))
+    assert_solved(cm.Problem(cm.Minimize(cm.sum_squares(Q @ x - Q @ exact) + 1)), 1.0)
+    np.testing.assert_allclose(x.value, exact, atol=1e-9 * size)

@@ -30,6 +30,7 @@ cdef class System:
         cdef int m = self.G.rows.count, n = G.width, k, x
         self.m, self.n = m, n
         self.variables = Units(m, n, capacity(&self.G), legs, None)
+        self.variables.equalities = structure.equalities
         self.prices = Units(n, m, capacity(&self.G), None, legs)
         self.h, self.abs_h, self.per_row = floats(store, m), floats(store, m), floats(store, m)
         self.c, self.abs_c, self.per_column = floats(store, n), floats(store, n), floats(store, n)

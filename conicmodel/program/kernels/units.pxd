@@ -12,6 +12,7 @@ cdef class Units:
     cdef Side rows, cols
     cdef LeastSquares fit
     cdef double* constants  # their magnitudes, without those that are rounding errors
+    cdef int equalities  # how many rows, the first ones, are known to need terms as large as their constants
     cdef int* is_soft  # whether a row only bounds a variable that is free to make room
     cdef Vector row_top, col_top, suspects, start, logs, second_top
 

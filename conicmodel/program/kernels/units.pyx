@@ -19,6 +19,7 @@ from conicmodel.sparse cimport *
 from conicmodel.vectors cimport *
 
 cdef double NOISE = 1e-13  # of a number beside the coefficients near it: it may be rounding
+cdef double ORDINARY = 1e3  # the largest size whose errors those may be; beyond it lie huge bounds
 cdef double CONFIRMED = 1e-10  # and beside the size that its row has without it: it is one
 cdef double SOFT_NOISE = 1e-6  # both shares in a soft row, whose constant may be a solver's error
 cdef int ROUNDS = 12  # rows away from a constant; further on, the sizes would drift
@@ -175,16 +176,19 @@ cdef bint find_tiny_entries(Matrix M, double* logs) noexcept nogil:
 cdef bint find_tiny_constants(Units units) noexcept nogil:
     """Set aside the constants that are tiny beside their rows, and beside some other constant."""
     cdef double* reach = units.row_top
-    cdef double farthest = 0, farthest_soft = 0, slope, limit
+    cdef double farthest = 0, farthest_soft = 0, farthest_equal = 0, slope, limit
     cdef bint found = False
     cdef int i
     for i in range(units.rows.count):
         slope = units.M.rows.sums[i]
         reach[i] = units.constants[i] / slope if slope > 0 else units.constants[i]
         farthest = max(farthest, reach[i])
+        farthest_equal = max(farthest_equal, reach[i] * (i < units.equalities))
         farthest_soft = max(farthest_soft, reach[i] * units.is_soft[i])
     for i in range(units.rows.count):
-        limit = max(NOISE * min(farthest, 1.0), SOFT_NOISE * farthest_soft * units.is_soft[i])
+        limit = max(NOISE * min(farthest, ORDINARY), SOFT_NOISE * farthest_soft * units.is_soft[i])
+        if i < units.equalities and units.M.rows.lengths[i] > 2:  # its terms may well cancel
+            limit = max(limit, NOISE * farthest_equal)
         units.suspects[i] = units.constants[i] if reach[i] < limit else 0
         found |= units.suspects[i] > 0
     return found

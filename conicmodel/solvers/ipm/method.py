@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -24,6 +25,7 @@ _ACCURACY, _PSD_ACCURACY, _LOCAL_ACCURACY = 0.1, 1e-3, 1e-13
 # PSD data of entries near one has eigenvalues far above one. So the matrix that is linear in that
 # data starts this much larger, which also suits the programs whose optimum is not attained.
 _IMBALANCE = 50.0
+_WIDE_SPREAD = 1e3  # of the scaled costs, from which other scales are worth a look
 _CHEAP_FLOPS = 1e6  # of an iteration; below it, curved cones are polished as well as linear ones
 
 
@@ -92,6 +94,30 @@ class Method:
         """
         form = self.form
         return Scales(*self._scaler.scales(form.G.data, form.h, form.c, form.P.data, as_written))
+
+    def starting_scales(self) -> Iterator[Scales]:
+        """Yield the scales to start from, the more promising first.
+
+        Scaling the legs of the cones apart suits any units. But a large exponent magnifies a poor
+        guess, which shows as costs of very unlike sizes; the cones as written may then do better.
+        """
+        natural = self.scales_from_data()
+        if self.form.is_polyhedral:
+            yield natural
+            return
+        if (spread := self._spread_of_costs(natural)) > _WIDE_SPREAD:
+            written = self.scales_from_data(as_written=True)
+            is_better = _WIDE_SPREAD * self._spread_of_costs(written) < spread
+            yield from (written, natural) if is_better else (natural, written)
+        else:
+            yield natural
+            yield self.scales_from_data(as_written=True)
+
+    def _spread_of_costs(self, scales: Scales) -> float:
+        costs = np.abs(self.form.c) * scales.col
+        if self.form.P.nnz:
+            costs += self.form.P.diagonal() * scales.col**2
+        return float(costs.max(initial=0.0) / costs.min(initial=np.inf, where=costs > 0))
 
     @cached_property
     def _scaler(self) -> DataScaler:

@@ -119,10 +119,8 @@ class Workspace:
         if method.layout.flops > _THREADED_FLOPS:
             release_solver_blas()
         if not self._warm.solves(method, postsolve, monitor, is_warm):
-            solve_with_restarts(method, postsolve, monitor, method.scales_from_data())
-            # The data's units can be far off where an exponent magnifies a poor guess.
-            is_near = monitor.has_answer() or monitor.best.error <= INACCURATE
-            if not (is_near or form.is_polyhedral):
-                scales = method.scales_from_data(as_written=True)
+            for scales in method.starting_scales():
                 solve_with_restarts(method, postsolve, monitor, scales)
+                if monitor.has_answer() or monitor.best.error <= INACCURATE:
+                    break
         self._warm.remember(method, monitor)

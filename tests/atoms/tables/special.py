@@ -30,6 +30,10 @@ ROWS = [
         lambda X: np.einsum("iji,j->i", X, [1.0, -2.0, 3.0]),
         anything(2, 3, 2),
     ),
-    Row(lambda x: cm.indicator([x <= 3, x >= -3]), lambda x: 0.0, anything(3)),
+    Row(
+        lambda x: cm.indicator([x <= 3, x >= -3]),
+        lambda x: 0.0 if abs(x).max() <= 3 else np.inf,
+        anything(3),
+    ),
     Row(support_of_ball, lambda y: y.sum() + 2 * np.linalg.norm(y), anything(3), rtol=1e-6),
 ]

@@ -110,7 +110,7 @@ def test_the_whole_block_is_solved_if_the_cliques_fall_short(monkeypatch):
         return presolve(self, data)
 
     monkeypatch.setattr(Presolver, "presolve", refuse_whole_blocks)
-    assert problem.solve() == pytest.approx(np.linalg.eigvalsh(M)[-1], rel=1e-4)
+    assert problem.solve("ipm") == pytest.approx(np.linalg.eigvalsh(M)[-1], rel=1e-4)
     assert problem.status == "optimal_inaccurate"
 
 

@@ -47,6 +47,7 @@ cdef class DataScaler:
         self.prices = Units(n, m, capacity(&self.G), None, None)
         self.by_legs = Units(m, n, capacity(&self.G), legs, None)
         self.by_cones = Units(m, n, capacity(&self.G), (heads, heads, legs.share), None)
+        self.by_legs.equalities = self.by_cones.equalities = self.first_loose
         self.h, self.row, self.row_group = floats(store, m), floats(store, m), ints(store, m)
         self.c, self.col, self.col_group = floats(store, n), floats(store, n), ints(store, n)
         self.log_row, self.per_row = floats(store, m), floats(store, m)
