@@ -4,9 +4,11 @@ import typing as _typing
 
 from conicmodel import errors as error
 from conicmodel import plotting, polynomials, sets
+from conicmodel.atoms import logic
 from conicmodel.atoms.approximations import log_normcdf, loggamma
 from conicmodel.atoms.definite import log_det, matrix_frac, root_det, tr_inv
 from conicmodel.atoms.deviations import huber, ptp, std, tv, var
+from conicmodel.atoms.discrete import FiniteSet
 from conicmodel.atoms.eigenvalues import (
     lambda_max,
     lambda_min,
@@ -196,6 +198,7 @@ __all__ = [
     "ExpCone",
     "ExponentialCone",
     "Expression",
+    "FiniteSet",
     "FormatError",
     "LorentzCone",
     "Maximize",
@@ -278,6 +281,7 @@ __all__ = [
     "log_normcdf",
     "log_sum_exp",
     "loggamma",
+    "logic",
     "logistic",
     "matmul",
     "matrix_frac",

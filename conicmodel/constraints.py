@@ -3,6 +3,7 @@
 import sys
 from types import ModuleType
 
+from conicmodel.atoms.discrete import FiniteSet
 from conicmodel.expressions.comparisons import Equality, Inequality
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.nonsymmetric import ExpCone, PowCone3D
@@ -17,6 +18,7 @@ __all__ = [
     "Constraint",
     "Equality",
     "ExpCone",
+    "FiniteSet",
     "Inequality",
     "NonNeg",
     "NonPos",
@@ -34,6 +36,7 @@ def _submodule(name: str, *members: str) -> ModuleType:
 
 constraint = _submodule("constraint", "Constraint")
 exponential = _submodule("exponential", "ExpCone")
+finite_set = _submodule("finite_set", "FiniteSet")
 nonpos = _submodule("nonpos", "Inequality", "NonNeg", "NonPos")
 power = _submodule("power", "PowCone3D", "PowConeND")
 psd = _submodule("psd", "PSD")

@@ -171,6 +171,20 @@ def experiment_design(e):
 
 
 @fact
+def exact_design(e):
+    # Six is a multiple of three, so the classical design, a third at each end and the middle, fits.
+    assert e.counts.value.tolist() == [2, 0, 0, 2, 0, 0, 2]
+
+
+@fact
+def few_holdings(e):
+    # On given assets the least variance is 1 / sum(inv(covariance)), if no weight is negative.
+    triples = itertools.combinations(range(8), 3)
+    weights = [np.linalg.inv(e.covariance[np.ix_(k, k)]).sum(axis=0) for k in triples]
+    assert e.problem.value == approx(min(1 / w.sum() for w in weights if w.min() >= 0), rel=1e-5)
+
+
+@fact
 def max_cut(e):
     # The Petersen graph is vertex-transitive, so the bound is n / 4 times its Laplacian's norm, 5.
     assert e.problem.value == approx(10 / 4 * 5)

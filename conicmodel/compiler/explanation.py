@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from conicmodel.compiler.assemble import Assembler
+from conicmodel.compiler.integers import integer_columns
 from conicmodel.compiler.lower import ConicModel, Lowered
 from conicmodel.compiler.pipeline import Compiler
 from conicmodel.compiler.recognition import Recognised
@@ -27,7 +28,7 @@ _MOST_ITEMS = 5  # findings, premises or kinds of cone in one list
 @np.errstate(all="ignore")  # as when compiling, which has reported what is not finite
 def explain(compiler: Compiler) -> str:
     """Return the report, for the program that a solver which takes a quadratic term is given."""
-    assembly = compiler.compile(True)
+    assembly = compiler.compile(not compiler.has_integers, relaxed=True)
     model, source = assembly.model, assembly.model.source
     served: defaultdict[Constraint | None, list[Lowered]] = defaultdict(list)
     for lowered in model.constraints:
@@ -55,6 +56,8 @@ def explain(compiler: Compiler) -> str:
     lines.append(
         f"In all: {_count(program.c.size, 'variable')}, {_contents(program) or 'no cones'}"
     )
+    if compiler.has_integers:
+        lines.append(f"Of the variables, {integer_columns(assembly.columns).size} must be integers")
     return "\n".join(lines)
 
 

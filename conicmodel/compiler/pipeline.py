@@ -60,6 +60,15 @@ class Compiler:
         """Whether any variable has integer or boolean entries."""
         return any(x.attributes.whole for x in self.variables)
 
+    def require_continuous(self, title: str) -> None:
+        """Refuse, in the name of what was asked for, a model that has integer variables."""
+        if self.has_integers:
+            x = next(x for x in self.variables if x.attributes.whole)
+            raise UnsupportedError(
+                f"{title} needs a continuous model, but {x} has integer entries. "
+                "problem.continuous_relaxation() is the model without that condition."
+            )
+
     @cached_property
     def _has_hermitian(self) -> bool:
         return any(map(stores_hermitian, self.variables))
@@ -97,9 +106,8 @@ class Compiler:
 
         It has no integer variables, so a model with some is refused unless it may be `relaxed`.
         """
-        if self.has_integers and not relaxed:
-            x = next(x for x in self.variables if x.attributes.whole)
-            raise UnsupportedError(f"This needs a continuous model, but {x} has integer entries.")
+        if not relaxed:
+            self.require_continuous("A standard form")
         assembly = self._assembled(self._lowered(quadratic), quadratic)
         return assembly.restated(in_lorentz_cones(assembly.program))
 

@@ -123,7 +123,7 @@ def recover(
         point, is_optimal = found.x, found.status == OPTIMAL
         for x, start in assembly.columns.items():
             value = x.unpack(point[start : start + x.width])
-            values[x] = x.clipped(value) if is_optimal else value
+            values[x] = x.cleaned(value) if is_optimal else value
     if assembly.model.lifts:
         assembly.model.unlift(values)
     multipliers = recover_multipliers(assembly, found, values)

@@ -380,8 +380,26 @@ class Expression(Node, ExpressionClasses, HasLeaves, Labelled, Printable):
     def __rpow__(self, base: Any) -> Expression:
         return METHODS["power"](constant.as_expression(base), self)
 
-    def __xor__(self, other: Any) -> NoReturn:
-        raise TypeError(f"{self} is followed by ^, which is not a power in Python. Write **.")
+    def __invert__(self) -> Expression:
+        return METHODS["logical_not"](self)
+
+    def __and__(self, other: Any) -> Expression:
+        return METHODS["logical_and"](self, other)
+
+    def __rand__(self, other: Any) -> Expression:
+        return METHODS["logical_and"](other, self)
+
+    def __or__(self, other: Any) -> Expression:
+        return METHODS["logical_or"](self, other)
+
+    def __ror__(self, other: Any) -> Expression:
+        return METHODS["logical_or"](other, self)
+
+    def __rxor__(self, other: Any) -> Expression:
+        return METHODS["logical_xor"](other, self)
+
+    def __xor__(self, other: Any) -> Expression:
+        return METHODS["logical_xor"](self, other)
 
     def __abs__(self) -> Expression:
         return METHODS["abs"](self)

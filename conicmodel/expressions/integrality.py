@@ -39,3 +39,8 @@ def require_whole(value: Value, kind: str, entries: Ints, title: str) -> None:
     if (wrong := entries[np.abs(own - nearest) > _SLIP]).size:
         place = position(int(wrong[0]), value.shape)
         raise DataError(f"{title}{place} is {kind}, but its value is not.")
+
+
+def continuous(keywords: dict[str, Any]) -> dict[str, Any]:
+    """Return a leaf's keywords without those that ask for integers."""
+    return {name: setting for name, setting in keywords.items() if name not in KINDS}

@@ -114,7 +114,7 @@ class Leaf(Expression, Patterned):
                 known = ", ".join(_ATTRIBUTE_TESTS)
                 raise DataError(
                     f"Unknown attribute {key!r}; the attributes are {known}, "
-                    "and bounds=[lower, upper]."
+                    "integer, boolean, and bounds=[lower, upper]."
                 )
             elif not is_flag:
                 raise DataError(
@@ -282,6 +282,7 @@ class Parameter(Leaf):
     **attributes : bool
         ``nonneg``, ``nonpos``, ``pos``, ``neg``, ``symmetric``, ``PSD``, ``NSD`` or ``diag``.
         ``complex``, ``imag`` or ``hermitian`` makes it complex.
+        ``integer`` and ``boolean`` are as for a `Variable`.
         Convexity is judged by these alone, and every value is checked against them.
     """
 
@@ -483,7 +484,9 @@ class Variable(Leaf):
 
     def declaration(self) -> Text:
         """Return the name with the shape, the attributes and the bounds."""
-        return layout.declaration(self._printed(), self.attributes, self.bounds or ())
+        some = {kind for kind, e in (self.attributes.whole or {}).items() if e.size < self.size}
+        names = [f"partly {name}" if name in some else name for name in self.attributes]
+        return layout.declaration(self._printed(), names, self.bounds or ())
 
     def own_domain(self) -> list[Constraint]:
         """Return the constraints of the attributes and bounds: the same objects every time."""
@@ -517,6 +520,14 @@ class Variable(Leaf):
         if self.flags & NONPOS:
             value = np.minimum(value, 0.0)
         return value
+
+    def cleaned(self, value: Floats) -> Floats:
+        """Return a solver's value `clipped`, but for its integers, which are exact already."""
+        if not self.attributes.whole:
+            return self.clipped(value)
+        result, entries = np.array(self.clipped(value)), self.whole_entries()
+        result.flat[entries] = value.flat[entries]  # a bound such as 0.3 / 0.1 must not move them
+        return result
 
     @property
     def width(self) -> int:

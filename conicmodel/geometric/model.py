@@ -94,7 +94,9 @@ class LogModel(Reformulation):
 
     def certificate(self) -> Certificate | None:
         """Return the certificate of the problem in logarithms."""
-        return self._problem.certificate
+        certificate = self._problem.certificate
+        assert certificate is None or isinstance(certificate, Certificate)  # there are no integers
+        return certificate
 
     def answer(self, solver: Any, settings: Settings, warm_start: bool, **own: Any) -> Solution:
         """Solve in logarithms, and take exponentials."""

@@ -16,7 +16,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.utilities.psd_utils import TriangleKind
 from scipy.sparse.csgraph import connected_components
 
-from conicmodel.arrays import Floats, Sparse, largest
+from conicmodel.arrays import Floats, Ints, Sparse, largest
 from conicmodel.compiler.recognition.gram import is_semidefinite
 from conicmodel.cones import (
     Cone,
@@ -26,12 +26,15 @@ from conicmodel.cones import (
     PowerCone,
     PSDCone,
 )
+from conicmodel.duality.conflict.integer import with_unit_bounds
 from conicmodel.errors import DataError, SolverError
 from conicmodel.expressions.data import EPSILON
-from conicmodel.expressions.psd_data import is_psd, psd_part
+from conicmodel.expressions.psd_data import is_psd, psd_factor, psd_part
 from conicmodel.program import ConicProgram, ConicSolution
+from conicmodel.program.program import replaced
 from conicmodel.program.solution import OPTIMAL, USER_LIMIT
 from conicmodel.solvers import driver
+from conicmodel.solvers.integer import solve_integer
 from conicmodel.solvers.protocol import Settings
 
 _SIX_DIGITS = 5e-7  # the rounding unit of data that was saved to six digits
@@ -46,6 +49,8 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
     """The built-in solver behind cvxpy's interface. It keeps no state between solves."""
 
     SUPPORTED_CONSTRAINTS = (Zero, NonNeg, SOC, SvecPSD, ExpCone, PowCone3D)
+    MIP_CAPABLE = True
+    MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
     PSD_TRIANGLE_KIND = TriangleKind.UPPER
     PSD_SQRT2_SCALING = True
     EXP_CONE_ORDER = (0, 1, 2)
@@ -69,6 +74,11 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
         """Return cvxpy's data, with the objective's constant, and what maps an answer back."""
         data, inverse = super().apply(problem)
         data[keys.OFFSET] = inverse[keys.OFFSET]
+        for key, places in (
+            (keys.BOOL_IDX, problem.x.boolean_idx),
+            (keys.INT_IDX, problem.x.integer_idx),
+        ):
+            data[key] = np.array([place[0] for place in places], dtype=np.intp)
         return data, inverse
 
     def solve_via_data(
@@ -79,7 +89,10 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
         settings = Settings.from_keywords({"verbose": bool(verbose)} | options)
         program, kept = _program(data)
         try:
-            found = driver.solve(program, None, settings)
+            if data[keys.BOOL_IDX].size or data[keys.INT_IDX].size:
+                found = _solve_integer(program, data[keys.INT_IDX], data[keys.BOOL_IDX], settings)
+            else:
+                found = driver.solve(program, None, settings)
         except SolverError as error:
             raise SharedSolverError(str(error), error.solution) from None
         if found.status == USER_LIMIT and found.x is None:  # cvxpy would expect a point
@@ -128,6 +141,31 @@ class CvxpySolver(ConicSolver):  # type: ignore[misc]
             for x in (found.x, found.x + step * found.ray)
         )
         return {x: (end[x.id] - start[x.id]) / step for x in problem.variables()}
+
+
+def _solve_integer(
+    program: ConicProgram, integers: Ints, booleans: Ints, settings: Settings
+) -> ConicSolution:
+    """Solve with some columns integers, and return the vectors in the program's own sizes."""
+    stated = with_unit_bounds(_with_linear_objective(program), booleans)
+    columns, backend = np.union1d(integers, booleans), driver.find_backend(None)
+    found = solve_integer(stated, columns, backend, settings, keeps_best=True)
+    sizes = {"x": program.c.size, "ray": program.c.size, "y": program.a.size}
+    cut = {name: v[:n] for name, n in sizes.items() if (v := getattr(found, name)) is not None}
+    return replace(found, **cut)
+
+
+def _with_linear_objective(program: ConicProgram) -> ConicProgram:
+    """Return the program with a last column `t` and a last cone that says ``x'Px / 2 <= t``."""
+    if program.P is None or not program.P.nnz:
+        return replaced(program, P=None)
+    root, n = sp.csr_array(psd_factor(program.P, EPSILON)), program.c.size
+    A = sp.block_array([[program.A, None], [None, sp.csr_array(np.ones((2, 1)))], [root, None]])
+    a = np.concatenate([program.a, [-0.5, 0.5], np.zeros(root.shape[0])])
+    B = sp.csr_array(program.B, copy=True)
+    B.resize(program.b.size, n + 1)
+    K = [*program.K, LorentzCone(2 + root.shape[0])]
+    return ConicProgram(np.append(program.c, 1.0), A, a, K, B, program.b, program.offset)
 
 
 def _program(data: dict[str, Any]) -> tuple[ConicProgram, Any]:

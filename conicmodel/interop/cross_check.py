@@ -112,6 +112,7 @@ def cross_check(
     else:
         model, other = from_cvxpy(problem), problem
         twins = model._twins
+    model._compiler.require_continuous("cross_check, which judges answers by their multipliers,")
     # A copy keeps the status apart. cvxpy would report a share of a repeated constraint's price.
     other = cp.Problem(other.objective, list(dict.fromkeys(other.constraints)))
     compared = [c for c in dict.fromkeys(model.constraints) if c in twins.comparable]

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.errors import DataError, UnsupportedError, import_extra
-from conicmodel.expressions import Expression
+from conicmodel.expressions import Expression, integrality
 from conicmodel.expressions.affine import reshape, stack
 from conicmodel.expressions.complex_leaves import ComplexVariable
 from conicmodel.expressions.constant import Constant
@@ -17,7 +17,7 @@ from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import dense
 from conicmodel.expressions.leaves import Parameter, Variable
 from conicmodel.expressions.objective import Maximize, Minimize, Objective
-from conicmodel.expressions.shapes import Shape
+from conicmodel.expressions.shapes import Shape, grid
 from conicmodel.expressions.structure import LinearMap, Written
 from conicmodel.interop.incoming_rules import ATOMS, CONSTRAINTS
 from conicmodel.interop.twins import Step, Twins, translate
@@ -139,9 +139,6 @@ class _Translator:
     def _leaf(self, leaf: Any) -> Expression:
         if leaf.id not in self.leaves:
             varies = isinstance(leaf, self.cp.Variable)
-            for name in ("integer", "boolean") * varies:
-                if leaf.attributes[name] is not False and np.size(leaf.attributes[name]):
-                    raise UnsupportedError(f"{leaf.name()} is {name}, which is not supported.")
             attributes: dict[str, Any] = {name: True for name in _KEPT if leaf.attributes[name]}
             attributes |= {name: True for name in _COMPLEX if leaf.attributes[name]}
             self.leaves[leaf.id] = (self._variable if varies else _parameter)(leaf, attributes)
@@ -153,7 +150,7 @@ class _Translator:
         if leaf.is_complex():
             if leaf.sparse_idx is not None:
                 raise UnsupportedError(f"{leaf.name()} is complex and sparse: not supported.")
-            whole = ComplexVariable(leaf.shape, leaf.name(), **attributes)
+            whole = ComplexVariable(leaf.shape, leaf.name(), **attributes, **_integers(leaf))
             for store in whole.stores:
                 self.twins.places[store] = leaf, ()
                 store.store(self.twins.value(store))
@@ -162,7 +159,7 @@ class _Translator:
 
         def part(key: Any, shape: Shape, name: str) -> Variable:
             sides = [b[key] if b is not None and b.shape and len(key) else b for b in bounds]
-            x = Variable(shape, name, bounds=sides or None, **attributes)
+            x = Variable(shape, name, bounds=sides or None, **attributes, **_integers(leaf, key))
             self.twins.places[x] = leaf, key
             x.store(self.twins.value(x))
             return x
@@ -188,7 +185,18 @@ class _Translator:
 def _parameter(leaf: Any, attributes: dict[str, Any]) -> Expression:
     value = leaf.value if leaf.sparse_idx is None else leaf.value_sparse
     kept = {name: on for name, on in attributes.items() if leaf.ndim == 2 or name not in _SQUARE}
-    return Parameter(leaf.shape, leaf.name(), value, **kept)
+    return Parameter(leaf.shape, leaf.name(), value, **kept, **_integers(leaf))
+
+
+def _integers(leaf: Any, key: Any = ()) -> dict[str, Any]:
+    """Return the keywords for the integer and boolean entries of a leaf, or of ``leaf[key]``."""
+    keywords: dict[str, Any] = {}
+    for kind in integrality.KINDS:
+        entries = integrality.read_entries(leaf.attributes[kind], leaf.shape, leaf.name())
+        marked = np.isin(grid(leaf.shape), entries)[key]
+        if marked.any():
+            keywords[kind] = True if marked.all() else np.nonzero(marked)
+    return keywords
 
 
 def _shaped(x: Expression, shape: Shape) -> Expression:

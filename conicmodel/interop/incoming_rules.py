@@ -15,6 +15,7 @@ import numpy as np
 from conicmodel.atoms import (
     definite,
     deviations,
+    discrete,
     eigenvalues,
     entropy,
     exponential,
@@ -187,6 +188,7 @@ ATOMS: dict[str, Rule] = {
             "condition_number",
         )
     },
+    **{name: _plain(getattr(discrete, name)) for name in ("Not", "And", "Or", "Xor")},
     "Prod": _along(geometric.prod),
     "cumprod": _plain(geometric.cumprod, "axis"),
     "one_minus_pos": _plain(geometric.one_minus_pos),
@@ -202,6 +204,7 @@ CONSTRAINTS: dict[str, Callable[..., Constraint]] = {
     "NonPos": lambda c, x: x <= 0,
     "PSD": lambda c, X: _symmetric_part(X) >> 0,
     "SOC": lambda c, t, X: SOC(t, X, c.axis),
+    "FiniteSet": lambda c, x, members: discrete.FiniteSet(x, members),
     "ExpCone": lambda c, *args: ExpCone(*args),
     **dict.fromkeys(
         ("PowCone3D", "PowCone3DApprox"),

@@ -14,7 +14,6 @@ from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.products import convolve
 
 _ADVICE = {
-    "Integer and boolean variables are not supported.": "FiniteSet logic",
     "cvxpy only approximates it.": "RelEntrConeQuad OpRelEntrConeQuad",
     "The solvers are IPM, CLARABEL and SCS. For another, solve to_cvxpy(problem).": (
         "CBC COPT CPLEX CVXOPT DAQP ECOS ECOS_BB GLOP GLPK GLPK_MI GUROBI HIGHS MOSEK OSQP PDLP "

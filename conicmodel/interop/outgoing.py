@@ -24,6 +24,7 @@ from conicmodel.expressions.comparisons import Inequality
 from conicmodel.expressions.constant import Constant
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import dense
+from conicmodel.expressions.integrality import KINDS, continuous
 from conicmodel.expressions.leaves import Parameter, Variable
 from conicmodel.expressions.semidefinite import PSD
 from conicmodel.expressions.shapes import grid
@@ -212,7 +213,9 @@ class _Translator:
 
     def _parameter(self, leaf: Parameter) -> Any:
         structure = [name for name in _STRUCTURES if name in leaf.attributes][:1]
-        attributes = dict.fromkeys(structure or sorted(leaf.attributes - {"sparsity"})[:1], True)
+        attributes = dict.fromkeys(
+            structure or sorted(continuous(leaf._keywords()).keys() - {"sparsity"})[:1], True
+        )
         twin = cp.Parameter(leaf.shape, leaf.name(), **attributes)
         if leaf.value is not None:
             twin.save_value(np.array(dense(leaf.value)))
@@ -224,14 +227,17 @@ class _Translator:
         names = [name for name in _STRUCTURES if name in x.attributes][:1]
         sides = [side for side in x.bounds or () if side is not None]
         whole = len(x.attributes) + bool(sides) <= 1 and all(s.flags & FIXED for s in sides)
-        whole &= x.sparse_idx is None
+        whole &= x.sparse_idx is None and not x.attributes.whole
         attributes: dict[str, Any] = dict.fromkeys(x.attributes if whole else names, True)
         if whole and sides:
             attributes["bounds"] = [
                 side if side is None else np.broadcast_to(dense(side.value), x.shape).copy()
                 for side in x.bounds or ()
             ]
-        twin = self.done[x] = cp.Variable(x.shape, x.name(), **attributes)
+        integers = {kind: entries for kind, entries in x._keywords().items() if kind in KINDS}
+        twin = self.done[x] = cp.Variable(x.shape, x.name(), **(attributes or integers))
+        if attributes and integers:
+            self.further.append(twin == cp.Variable(x.shape, **integers))
         if x.value is not None:
             twin.save_value(np.array(x.value))
         self.twins.pair(x, twin)

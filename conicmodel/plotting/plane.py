@@ -61,6 +61,7 @@ def feasible_set(
     """
     if not isinstance(problem, Problem):
         raise DataError(f"feasible_set needs a Problem, not {problem!r}.")
+    problem._compiler.require_continuous("feasible_set")
     pair = _pair(problem, coordinates)
     assembly = problem._compiler.compile(True)
 

@@ -32,7 +32,7 @@ def sparsity(model: Problem | ConicProgram, *, ax: Any = None) -> Any:
     matplotlib.axes.Axes
     """
     if isinstance(model, Problem):
-        assembly = model._compiler.compile(False)
+        assembly = model._compiler.compile(False, relaxed=True)
         program, columns = assembly.program, assembly.columns
     elif isinstance(model, ConicProgram):
         program, columns = model, {}

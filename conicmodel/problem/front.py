@@ -15,9 +15,10 @@ from conicmodel.compiler.explanation import explain
 from conicmodel.compiler.solution import Solution, publish, recover
 from conicmodel.duality.bounds import verified_bounds
 from conicmodel.duality.certificate import Certificate, Evidence, certify
+from conicmodel.duality.certificate.integer import IntegerCertificate, certify_integer
 from conicmodel.duality.conflict import Conflict, Relaxation, find_conflict, find_relaxation
 from conicmodel.duality.diagnosis import Diagnosis, diagnose
-from conicmodel.errors import DataError, SolverError, UnsupportedError
+from conicmodel.errors import DataError, SolverError
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.objective import Objective
 from conicmodel.problem.integers import solve_with_integers
@@ -30,6 +31,7 @@ from conicmodel.solvers.auto import Choice, foresee
 from conicmodel.solvers.protocol import Settings
 
 if TYPE_CHECKING:
+    from conicmodel.problem.continuous import ContinuousRelaxation
     from conicmodel.problem.dual import DualProblem
 
 # cvxpy's hints to its compiler, which are not settings, and its switches, which may be off.
@@ -103,13 +105,17 @@ class Problem(Statement):
         return vars(self).get("_compilation_time")
 
     @cached_property
-    def certificate(self) -> Certificate | None:
+    def certificate(self) -> Certificate | IntegerCertificate | None:
         """The proof of the last solve's answer; None before one, at a limit or after a failure."""
-        if self.solution is None or self._evidence is None or self._compiler.has_integers:
+        if self.solution is None or self._evidence is None:
             return None
         if isinstance(self._evidence, Reformulation):
             return self._evidence.certificate()
-        if isinstance(solved := self._evidence, _Solved):
+        solved = self._evidence
+        if self._compiler.has_integers:
+            evidence = solved.evidence() if isinstance(solved, _Solved) else solved
+            return certify_integer(self._compiler, self.solution, evidence)
+        if isinstance(solved, _Solved):
             return certify(self._compiler, self.solution, solved.evidence(), solved.assembly)
         return certify(self._compiler, self.solution, solved)
 
@@ -125,6 +131,8 @@ class Problem(Statement):
             If the problem is not recognisably convex.
         """
         report, stats = explain(self._compiler), self.solver_stats
+        if self._compiler.has_integers:
+            return f"{report}\nSolver: a search over the integers, which uses HiGHS"
         if stats is not None and stats.reason:
             return f"{report}\nSolver: {Choice(stats.solver_name, stats.reason)}"
         return f"{report}\nSolver: {foresee(self._compiler.compile(True).program)}"
@@ -147,6 +155,16 @@ class Problem(Statement):
             If the problem is not recognisably convex.
         """
         return self._compiler.compile(bool(quadratic)).program
+
+    def continuous_relaxation(self) -> ContinuousRelaxation:
+        """Return the problem in which integers may be any numbers, and booleans any from 0 to 1.
+
+        It has new variables in place of those, and new constraints in place of those that hold
+        them; its method ``twin(item)`` finds each. It shares everything else with this problem.
+        """
+        from conicmodel.problem.continuous import ContinuousRelaxation  # a subclass of this class
+
+        return ContinuousRelaxation(self)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the problem to a file, at the present values of its parameters.
@@ -194,6 +212,7 @@ class Problem(Statement):
         """
         from conicmodel.problem.dual import DualProblem  # a subclass of this class
 
+        self._compiler.require_continuous("dual()")
         return DualProblem(self)
 
     def solve(
@@ -208,7 +227,8 @@ class Problem(Statement):
             those, ``"clarabel"`` or ``"scs"``, in any letter case; or your own.
         warm_start : bool, optional
             Whether a problem that has parameters may start from its last answer. That changes the
-            time, and the answer only within the tolerance or among equally good ones.
+            time, and the answer only within the tolerance or among equally good ones. With integer
+            variables, whether their present values are tried first.
         verbose : bool, optional
             Whether to print every iteration.
         gp : bool, optional
@@ -241,7 +261,7 @@ class Problem(Statement):
         is_repeat = self.solution is not None
         try:
             if kind is None:
-                solution, solved = self._answer(session, options, bool(warm_start))
+                solution, solved = self._answer(session, options, bool(warm_start), keeps_best=True)
             else:
                 solved = self._reformulation(kind)
                 solution = solved.answer(solver, options, bool(warm_start), **own)
@@ -264,18 +284,18 @@ class Problem(Statement):
         keyword, _ = take_choice(kind)
         if keyword is None or kind:
             raise DataError(f"reformulated needs one of {', '.join(REFORMULATIONS)} to be True.")
+        self._compiler.require_continuous(f"{keyword}=True")
         return REFORMULATIONS[keyword](self._objective, self._constraints).convex_problem()
 
     def _reformulation(self, keyword: str) -> Reformulation:
-        if self._compiler.has_integers:
-            raise UnsupportedError(f"{keyword}=True does not take integer variables.")
+        self._compiler.require_continuous(f"{keyword}=True")
         kept: dict[str, Reformulation] = vars(self).setdefault("_reformulations", {})
         if keyword not in kept:
             kept[keyword] = REFORMULATIONS[keyword](self._objective, self._constraints)
         return kept[keyword]
 
     def _answer(
-        self, session: driver.Session, options: Settings, warm_start: bool
+        self, session: driver.Session, options: Settings, warm_start: bool, keeps_best: bool = False
     ) -> tuple[Solution, _Solved]:
         """Solve, and leave the variables, the constraints and the status as they are."""
         compiler, quadratic = self._compiler, session.backend.accepts_quadratic
@@ -285,7 +305,9 @@ class Problem(Statement):
         self._compilation_time = perf_counter() - start
         try:
             if compiler.has_integers:
-                found = solve_with_integers(assembly, session.backend, options)
+                found = solve_with_integers(
+                    assembly, session.backend, options, warm_start, keeps_best
+                )
             else:
                 found = session.solve(assembly.spare_program(), options, warm_start=warm_start)
         except SolverError as error:
@@ -340,6 +362,7 @@ class Problem(Statement):
         It needs no earlier solve, and leaves the status and all values as they are. The arguments
         are those of `solve`; ``time_limit`` is for all of the auxiliary problems together.
         """
+        self._compiler.require_continuous("diagnose()")
         return diagnose(self._compiler, solver, driver.settings_of(solver, settings))
 
     def relax(
@@ -395,6 +418,7 @@ class Problem(Statement):
         UnsupportedError
             If the problem needs exponential or power cones.
         """
+        self._compiler.require_continuous("verified_bounds()")
         lower, upper = verified_bounds(self.standard_form(), solver, settings)
         return (lower, upper) if self._objective.sense > 0 else (0.0 - upper, 0.0 - lower)
 

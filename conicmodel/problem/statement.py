@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from conicmodel.atoms.classes import is_piecewise_quadratic, is_polyhedral
+from conicmodel.atoms.discrete import Choice
 from conicmodel.compiler.pipeline import Compiler
 from conicmodel.errors import DataError
 from conicmodel.expressions import Expression
@@ -117,6 +118,7 @@ class Statement(ModelClasses, HasLeaves, Printable):
 
 def _as_declared(leaves: list[Any]) -> list[Any]:
     """Return the leaves, with a complex one in place of the real ones that hold its numbers."""
+    leaves = [leaf for leaf in leaves if not isinstance(leaf, Choice)]  # which no user declared
     return list(dict.fromkeys(leaf if leaf.whole is None else leaf.whole for leaf in leaves))
 
 

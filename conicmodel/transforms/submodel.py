@@ -13,11 +13,12 @@ import scipy.sparse as sp
 from conicmodel.compiler.assemble import Assembly
 from conicmodel.compiler.pipeline import Compiler
 from conicmodel.compiler.recognition.facts import MissingValueError
-from conicmodel.errors import DataError, DCPError
+from conicmodel.errors import DataError, DCPError, UnsupportedError
 from conicmodel.expressions import Expression
 from conicmodel.expressions.analysis import DATA, ZERO
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import Value, dense
+from conicmodel.expressions.integrality import continuous
 from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.objective import Minimize
 from conicmodel.expressions.traversal import rewrite
@@ -33,7 +34,7 @@ class StandIn(Variable):
     __slots__ = ()
 
     def __init__(self, x: Variable) -> None:
-        attributes: dict[str, Any] = x._keywords()
+        attributes: dict[str, Any] = continuous(x._keywords())
         super().__init__(x.shape, x.name(), **attributes)
         self.flags |= x.flags & ZERO
 
@@ -67,6 +68,12 @@ class SubModel:
         self.inputs, self.constraints, self.title = tuple(inputs), problem.constraints, title
         self.parameters = problem.parameters()
         self._last: tuple[Sequence[Value], ConicSet] | None = None
+        for x in problem.variables():
+            if x.attributes.whole:
+                raise UnsupportedError(
+                    f"In {title}: the hidden variable {x} has integer entries, so the result would "
+                    "not be convex. State it and its constraints in the problem itself."
+                )
         try:
             with suppress(MissingValueError):  # then the verdict waits for the compilation
                 _compiler(problem).recognised()

@@ -199,6 +199,13 @@ def _declaration(
         symmetric = bool(attributes & {"hermitian", "PSD", "NSD"})
         space = Formula(r"\mathbb{H}" if symmetric else r"\mathbb{C}")
         facts += [rf"\text{{{kind}}}" for kind in sorted(attributes & {"imag", "symmetric"})]
+    elif "boolean" in attributes or "integer" in attributes:
+        whole = Formula(r"\{0, 1\}" if "boolean" in attributes else r"\mathbb{Z}")
+        if symmetric:
+            facts.append(rf"{x}_{{ij}} \in {whole}")
+        else:
+            space = whole
+    facts += [rf"\text{{{kind}}}" for kind in sorted(attributes) if kind.startswith("partly")]
     for number, (holds, script, fact) in enumerate(signs):
         if holds and symmetric == (number > 1) and space.binding != LOWERED:
             space = space.lowered(script)

@@ -23,6 +23,8 @@ def test_the_table_covers_every_atom():
     for row in all_rows("GEOMETRIC_ROWS").values():
         atom = row.function(*(cm.Variable(x.shape, pos=True) for x in row.variables()))
         roots += [atom, LogForms([atom])(atom)]
+    z = cm.Variable(boolean=True)  # test_integers.py has the truth tables of these
+    roots += [~z & z | z ^ z, *cm.FiniteSet(z, [1]).args]
     built = {type(node) for node in walk(roots)}
     ours = {name: kind for name, kind in ATOMS.items() if kind.__module__.startswith("conicmodel.")}
     assert [name for name, kind in ours.items() if kind not in built] == []

@@ -122,10 +122,12 @@ def test_bad_data(data, error, message):
 
 
 @pytest.mark.parametrize("attribute", ["integer", "boolean"])
-def test_unsupported_attributes_are_refused_by_name(attribute):
+def test_values_of_integer_leaves_are_checked(attribute):
     assert cm.Variable(**{attribute: False}).is_affine()
-    with pytest.raises(cm.UnsupportedError, match=attribute):
-        cm.Variable((2, 2), **{attribute: True})
+    for kind in (cm.Variable, cm.Parameter):
+        leaf = kind(2, value=[0, 1], **{attribute: True})
+        with pytest.raises(cm.DataError, match=attribute):
+            leaf.value = [1, 0.5]
 
 
 @pytest.mark.parametrize(

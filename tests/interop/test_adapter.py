@@ -104,8 +104,7 @@ def test_no_constraints_and_integers():
     assert cp.Problem(cp.Minimize(cp.sum(x))).solve(solver=SOLVER) == -np.inf
     square = cp.quad_form(x, np.array([[2, 1], [1, 2]])) - 6 * cp.sum(x)
     assert cp.Problem(cp.Minimize(square)).solve(solver=SOLVER) == pytest.approx(-6)
-    with pytest.raises(cp.SolverError, match="mixed-integer"):
-        cp.Problem(cp.Minimize(cp.Variable(boolean=True))).solve(solver=SOLVER)
+    assert cp.Problem(cp.Maximize(cp.Variable(boolean=True))).solve(solver=SOLVER) == 1
 
 
 def test_importing_the_package_loads_neither_cvxpy_nor_dask():

@@ -160,9 +160,6 @@ class log(cp.log):  # noqa: N801
 @pytest.mark.parametrize(
     ("build", "name"),
     [
-        (lambda: cp.Variable(integer=True) >= 0, "integer"),
-        (lambda: cp.Variable(2, boolean=[(0,)]) >= 0, "boolean"),
-        (lambda: cp.FiniteSet(cp.Variable(), [1, 2]), "FiniteSet"),
         (lambda: cp.Variable() <= cp.CallbackParam(lambda: 1.0), "CallbackParam"),
         (lambda: log(cp.Variable()) >= 0, "log"),
     ],

@@ -11,6 +11,7 @@ import numpy as np
 from conicmodel.arrays import Mask
 from conicmodel.compiler.pipeline import Compiler
 from conicmodel.duality.abridging import MOST_LINES, listing, some
+from conicmodel.duality.conflict.integer import IntegerSearch
 from conicmodel.duality.conflict.pieces import WHOLE, Pieces, entry_shape, objective_domain
 from conicmodel.duality.conflict.search import Search
 from conicmodel.errors import DataError, SolverError
@@ -42,11 +43,18 @@ class Conflict(Sequence[Constraint]):
         The number of programs that were solved.
     """
 
+    _has_integers = False  # in a pickle of the first release
+
     def __init__(
-        self, members: dict[Constraint, _Member], irreducible: bool, num_solves: int
+        self,
+        members: dict[Constraint, _Member],
+        irreducible: bool,
+        num_solves: int,
+        has_integers: bool = False,
     ) -> None:
         self._members, self._order = members, list(members)
         self.irreducible, self.num_solves = irreducible, num_solves
+        self._has_integers = has_integers
 
     def entries(self, constraint: Constraint) -> Mask:
         """Return which entries, or cones, of a member take part, in the shape of its violation."""
@@ -79,6 +87,8 @@ class Conflict(Sequence[Constraint]):
             lines.append("It is not proved that all of them are needed.")
         elif len(self) > 1:
             lines.append("Without any one of them, the rest can.")
+        if self._has_integers:
+            lines.append("Integer and boolean variables are taken as such throughout.")
         return "\n".join([head if len(self) > 1 else "This constraint cannot hold:", *lines])
 
     def __repr__(self) -> str:
@@ -105,7 +115,8 @@ def find_conflict(compiler: Compiler, solver: Any, settings: Settings) -> Confli
     notes |= {part: [source] for part, source in objective_domain(compiler).items()}
     constraints = list(notes)
     pieces = Pieces(compiler, constraints)
-    with closing(Search(pieces, solver, settings)) as search:
+    kind = IntegerSearch if compiler.has_integers else Search
+    with closing(kind(pieces, solver, settings)) as search:
         status = search.start()
         if status == OPTIMAL:
             return Conflict({}, True, search.solves)
@@ -131,7 +142,7 @@ def find_conflict(compiler: Compiler, solver: Any, settings: Settings) -> Confli
         chosen = pieces.entry[search.chosen & (pieces.owner == k)]
         entries.flat[slice(None) if WHOLE in chosen else chosen] = True
         members[constraints[k]] = _Member(entries, notes[constraints[k]])
-    return Conflict(members, not premises and not doubtful, search.solves)
+    return Conflict(members, not premises and not doubtful, search.solves, compiler.has_integers)
 
 
 def _reduce(search: Search, constraints: list[Constraint], written: int) -> tuple[set[int], ...]:

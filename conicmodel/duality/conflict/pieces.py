@@ -18,6 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows, group_maxima
 from conicmodel.atoms.atom import Atom
 from conicmodel.compiler.assemble import Assembly
+from conicmodel.compiler.integers import integer_columns
 from conicmodel.compiler.pipeline import Compiler
 from conicmodel.compiler.recognition import recognise
 from conicmodel.cones import NonnegativeCone
@@ -148,8 +149,13 @@ class Pieces:
         self._forms = forms = [twins.form(constraint) for constraint in constraints]
         self.has_domain = np.array([form.has_domain for form in forms], dtype=bool)
         parts = [part for form in forms for part in form.parts]
-        assembly = Compiler(Minimize(0), parts, twins.variables, compiler.parameters).compile(False)
+        assembly = Compiler(Minimize(0), parts, twins.variables, compiler.parameters).compile(
+            False, relaxed=True
+        )
         self._program = program = assembly.program
+        pairs = zip(compiler.variables, twins.variables, strict=True)
+        starts = {x: assembly.columns[twin] for x, twin in pairs}
+        self._whole = integer_columns(starts), integer_columns(starts, "boolean")
         self._G = sp.vstack([program.A, program.B], format="csr")
         self._h = np.concatenate([program.a, program.b])
         self.height = len(self._h)
@@ -219,6 +225,11 @@ class Pieces:
             for number, size in zip(numbers.tolist(), sizes.tolist(), strict=True)
         ]
         return ConicProgram(np.zeros(G.shape[1]), G[:k], h[:k], cones, G[k:], h[k:])
+
+    def integers(self, rows: Ints) -> tuple[Ints, ...]:
+        """Return the columns of the `program` of some rows that are integers, and the booleans."""
+        used = np.unique(self._G[rows].indices)
+        return tuple(np.flatnonzero(np.isin(used, columns)) for columns in self._whole)
 
     def linear(self, rows: Ints) -> Sparse | None:
         """Return the rows scaled to unit length, if none is in a curved cone or is constant."""

@@ -9,9 +9,11 @@ import numpy as np
 
 from conicmodel.arrays import Floats, Ints
 from conicmodel.compiler.assemble import Assembly
+from conicmodel.compiler.integers import integer_columns
 from conicmodel.compiler.pipeline import Compiler
 from conicmodel.compiler.recognition import Recognised
 from conicmodel.duality.abridging import listing, some
+from conicmodel.duality.conflict import integer
 from conicmodel.duality.conflict.pieces import entry_shape, objective_domain
 from conicmodel.duality.conflict.search import nearest_origin
 from conicmodel.errors import DataError, ShapeError, SolverError
@@ -27,6 +29,7 @@ from conicmodel.program import ConicProgram, ConicSolution
 from conicmodel.program.solution import INFEASIBLE, OPTIMAL, OPTIMAL_INACCURATE
 from conicmodel.solvers import driver
 from conicmodel.solvers.budget import Budget
+from conicmodel.solvers.integer import solve_integer
 from conicmodel.solvers.protocol import Settings
 
 _UNPRICED = 1e-3  # a slack whose reduced cost is below this share of its weight is in use
@@ -119,19 +122,20 @@ def find_relaxation(
     def compiled(cost: Any, constraints: list[Constraint], *more: Variable) -> Assembly:
         variables = [*compiler.variables, *more]
         model = Compiler(Minimize(cost), constraints + domain, variables, compiler.parameters)
-        return model.compile(False)
+        return model.compile(False, relaxed=True)
 
     budget = Budget(settings)
 
     def attempt(program: ConicProgram) -> ConicSolution:
-        found = driver.attempt(program, backend, budget)
+        found = integer.attempt(program, integers, backend, budget)
         budget.num_iters += found.stats.num_iters if found.stats else 0
         return found
 
     # Feasibility is decided first, as a total of zero could not be told from the solver's noise.
     assembly = compiled(0, list(source.constraints))
+    integers = integer_columns(assembly.columns)  # the same below, since the slacks come after them
     unmoved = attempt(assembly.program)
-    if unmoved.status != INFEASIBLE:
+    if unmoved.status != INFEASIBLE and not integers.size:
         nearest = attempt(nearest_origin(assembly.program))
         if nearest.status == OPTIMAL or nearest.status.startswith(INFEASIBLE):
             unmoved = nearest
@@ -140,7 +144,10 @@ def find_relaxation(
 
     cost, slack, places, constraints = _with_slacks(compiler, source, prices)
     assembly = compiled(cost @ slack, constraints, slack)
-    found = driver.solve(assembly.program, backend, budget.remaining())
+    if integers.size:
+        found = solve_integer(assembly.program, integers, backend, budget.remaining())
+    else:
+        found = driver.solve(assembly.program, backend, budget.remaining())
     if found.status == INFEASIBLE:
         raise DataError(
             "No loosening makes the model feasible. What cannot move is in conflict: bounds and "
@@ -240,5 +247,5 @@ def _prices(
 
 def _point(compiler: Compiler, assembly: Assembly, found: Any) -> dict[Expression, Value]:
     values = assembly.values(found.x)
-    point: dict[Expression, Value] = {x: x.clipped(values[x]) for x in compiler.variables}
+    point: dict[Expression, Value] = {x: x.cleaned(values[x]) for x in compiler.variables}
     return point | {parameter: parameter.numeric() for parameter in compiler.parameters}

@@ -31,17 +31,21 @@ def solve_integer(
     backend: Backend,
     settings: Settings,
     start: Floats | None = None,
+    keeps_best: bool = False,
 ) -> ConicSolution:
     """Solve a program with a linear objective, in which some columns must be integers.
 
     The back end solves the continuous subproblems. `start` holds values of the integers to try.
-    The multipliers of the answer are those of the program with its integers fixed.
+    The multipliers of the answer are those of the program with its integers fixed. If it
+    `keeps_best`, Ctrl-C ends the search as a limit would, and is not raised.
     """
     if settings.verbose:
         print(f"conicmodel integer search (values are those of the minimisation)\n\n{_HEADER}")
     budget = Budget(settings)
     search = Search(Subproblems(program, integers, backend, budget), budget)
     found = _answer(search, backend, start)
+    if search.is_interrupted and not keeps_best:
+        raise KeyboardInterrupt
     bound = found.value if np.isinf(found.value) else min(search.bound, search.unsettled)
     gap = relative_gap(search.value if np.isnan(found.value) else found.value, bound)
     name = "highs" if search.subproblems.is_linear.all() else "outer approximation"

@@ -52,13 +52,17 @@ class Subproblems:
         self._sessions = Session(backend), Session(backend)
         self.lower, self.upper = self._bounds()
 
-    def fixed(self, values: Floats) -> ConicSolution:
-        """Solve with the integers at some values. The answer has all the program's variables."""
+    def with_fixed(self, values: Floats) -> ConicProgram:
+        """Return the program in the other variables, with the integers at some values."""
         h, c = system_of(self.program)[1], self.program.c
         left = h - self._whole @ values
         left[np.abs(left) <= 8 * EPSILON * (np.abs(h) + self._magnitudes @ np.abs(values))] = 0.0
         offset = self.program.offset + float(c[self.integers] @ values)
-        found = self._solve(0, self._fixed._replace(h=left, offset=offset))
+        return from_data(self._fixed._replace(h=left, offset=offset))
+
+    def fixed(self, values: Floats) -> ConicSolution:
+        """Solve with the integers at some values. The answer has all the program's variables."""
+        found = self._solve(0, self.with_fixed(values))
         x, ray = self._widened(found.x, values), self._widened(found.ray, 0 * values)
         return replace(found, x=x, ray=ray, reduction=None)
 
@@ -70,13 +74,13 @@ class Subproblems:
         G = self._bounded.G.copy()
         G[G.size - count :] *= binds  # a bound that says nothing new becomes 0 >= -1
         data = self._bounded._replace(G=G, h=np.append(h, np.where(binds, bounds, -1.0)))
-        found = self._solve(1, data._replace(offset=self.program.offset))
+        found = self._solve(1, from_data(data._replace(offset=self.program.offset)))
         return found if found.y is None else replace(found, y=found.y[: found.y.size - count])
 
-    def _solve(self, kind: int, data: Data) -> ConicSolution:
+    def _solve(self, kind: int, program: ConicProgram) -> ConicSolution:
         settings = replace(self._budget.remaining(), verbose=False, progress=False)
         try:
-            found = self._sessions[kind].solve(from_data(data), settings)
+            found = self._sessions[kind].solve(program, settings)
         except SolverError as error:
             found = error.solution or ConicSolution(status.SOLVER_ERROR, np.nan)
         self._budget.num_iters += found.stats.num_iters if found.stats else 0
