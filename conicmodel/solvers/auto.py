@@ -97,6 +97,8 @@ class Workspace:
         result = self._run(first, program, budget, warm_start)
         if result is not None and _is_final(result, program, budget):
             return result
+        if result is not None and first is _SMALL and _is_near(result, program, settings):
+            return result  # a first-order method does no better at the limit of double precision
         if (second := self._other(first, data, budget, is_refused=result is None)) is None:
             assert result is not None
             return result
@@ -194,6 +196,10 @@ def _is_final(result: SolverResult, program: ConicProgram, budget: Budget) -> bo
         return True
     tol = budget.settings.tol
     return result.claim != "failed" and judge(program, result, tol).error <= tol
+
+
+def _is_near(result: SolverResult, program: ConicProgram, settings: Settings) -> bool:
+    return judge(program, result, settings.tol).error <= INACCURATE
 
 
 def _shortfall(program: ConicProgram, result: SolverResult) -> float:
