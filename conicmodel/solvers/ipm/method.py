@@ -136,13 +136,17 @@ class Method:
         self.matrix.load()
         return is_finite
 
-    def start(self, is_first: bool = True) -> None:
-        """Go to the start of the central path. After the first attempt, sizes are known."""
+    def start(self, is_first: bool = True) -> bool:
+        """Go to the start of the central path; False if rounding has put that outside the cones.
+
+        After the first attempt, the sizes of slacks and multipliers are known.
+        """
         s, u = self._centre
         if self._weights is not None:
             s, u = s * np.sqrt(self._weights), u * np.sqrt(self._weights)
         self.embedding.start(s, u, self._imbalance if is_first else 1.0)
         self.directions.is_trusted = False
+        return self._cones.kernel.is_scaled
 
     def unscaled(self, point: Floats, divisor: float = 1.0) -> Point:
         """Return a point of the embedding, divided by a number, in the units of the form."""

@@ -21,10 +21,9 @@ def solve_with_restarts(
 ) -> None:
     """Solve a problem, and again in the units of the last point for as long as that helps."""
     for attempt in range(_ATTEMPTS // 2 if method.form.reshaped else _ATTEMPTS):
-        if not method.load(scales):
-            return
         before, is_first = monitor.best, attempt == 0
-        method.start(is_first)
+        if not (method.load(scales) and method.start(is_first)):
+            return
         is_fresh = before.claim == "failed"
         monitor.follow(method, postsolve, _FIRST_ITERATIONS if is_fresh else _LATER_ITERATIONS)
         if monitor.is_settled(is_first and method.is_cheap and not method.form.is_polyhedral):
@@ -50,7 +49,8 @@ def _solve_locally(method: Method, postsolve: Postsolve, monitor: Monitor) -> bo
         form, back = found
         method, postsolve = Method(form), in_turn(postsolve, _unscaling(method), back)
         method.load(Scales(np.ones(form.h.size), np.ones(form.c.size), 1.0))
-        method.start()
+        if not method.start():
+            break
         monitor.follow(method, postsolve, _LATER_ITERATIONS)
         if monitor.has_answer():
             return True

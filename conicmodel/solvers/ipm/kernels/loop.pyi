@@ -6,6 +6,7 @@ from conicmodel.solvers.ipm.kernels.psd import PSDKernel
 from conicmodel.solvers.ipm.kernels.scaling import Kernel
 
 class Product:
+    is_scaled: bool
     def __init__(self, parts: list[tuple[Kernel, int, int, int]]) -> None: ...
 
 class ScaledProblem:

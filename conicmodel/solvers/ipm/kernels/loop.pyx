@@ -33,6 +33,8 @@ include "progress.pxi"
 def iterate(Embedding embedding, Directions directions, Progress progress):
     """Take steps of Mehrotra's predictor-corrector method until `progress` asks for a look."""
     cdef double step
+    if not embedding.cones.is_scaled:
+        raise RuntimeError("The iteration needs a point inside the cones.")
     with nogil:
         while True:
             directions.linearise()

@@ -15,6 +15,7 @@ cdef class Product:
     cdef list owned
     cdef Part parts[8]
     cdef int count
+    cdef readonly bint is_scaled  # whether every kernel has had a point, without which none can work
 
     def __init__(self, list parts):
         self.owned, self.count = parts, len(parts)
@@ -30,6 +31,7 @@ cdef class Product:
             if not centrality > 0:
                 return 0
             least = min(least, centrality)
+        self.is_scaled = True
         return least
 
     cdef void align(self, double[::1] v, const double[::1] iterate) noexcept nogil:
