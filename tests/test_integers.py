@@ -252,3 +252,41 @@ def test_bridges_with_logic_finite_sets_and_matrices():
     S = cm.Variable((2, 2), symmetric=True, integer=([1], [0]))
     problem = cm.Problem(cm.Maximize(cm.sum(S)), [S <= 1.5])
     assert [problem.solve(), cm.to_cvxpy(problem).solve(solver="SCIPY")] == approx([5, 5])
+
+
+def test_relaxation_keeps_complex_constraints_complex():
+    n, w, H = (
+        cm.Variable(integer=True),
+        cm.Variable(complex=True),
+        cm.Variable((2, 2), hermitian=True),
+    )
+    tie = w == 1 + 1j * n
+    rules = [tie, H + n * np.eye(2) >> 0, H == np.array([[0, 0.3j], [-0.3j, 0]])]
+    problem = cm.Problem(cm.Minimize(cm.abs(w)), rules)
+    relaxed = problem.continuous_relaxation()
+    assert [problem.solve(), relaxed.solve()] == approx([2**0.5, 1.09**0.5])
+    assert relaxed.twin(tie).dual_value == approx(-(1 + 0.3j) / 1.09**0.5, abs=1e-4)
+
+
+def test_logic_has_no_perspective():
+    z = cm.Variable(2, boolean=True)
+    with pytest.raises(cm.UnsupportedError, match="no perspective"):
+        cm.perspective(z[0] & z[1], cm.Variable(nonneg=True))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_conflict_and_least_loosening_agree_with_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    A, b, centre = rng.normal(size=(4, 3)), 0.7 * rng.normal(size=4), 0.5 * rng.normal(size=3)
+    x = cm.Variable(3, boolean=True)
+    x.serial += 10**9  # as after unpickling, it comes after the variables that are made later
+    rules = [*(A[i] @ x <= b[i] for i in range(4)), cm.norm(x - centre) <= 1.1]
+    points = np.array(list(itertools.product([0, 1], repeat=3)))
+    misses = np.c_[points @ A.T - b, np.linalg.norm(points - centre, axis=1) - 1.1].clip(0)
+    problem = cm.Problem(cm.Minimize(0), rules)
+    assert problem.relax().total == approx(misses.sum(axis=1).min(), abs=1e-5)
+    conflict = problem.conflict()
+    members = [k for k, rule in enumerate(rules) if rule in conflict]
+    assert misses[:, members].any(axis=1).all() == misses.any(axis=1).all()
+    for k in members:
+        assert not misses[:, [j for j in members if j != k]].any(axis=1).all()

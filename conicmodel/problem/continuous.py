@@ -37,7 +37,8 @@ class ContinuousRelaxation(Problem):
         for c in dict.fromkeys(source.constraints):
             self._twins[c] = c
             if any(x in done and x.attributes.whole for x in c.variables()):
-                self._twins[c] = c.with_args(*map(relaxed, c.args)).set_label(c.label)
+                sides = c.args if c.complex is None else c.complex.sides
+                self._twins[c] = c.with_args(*map(relaxed, sides)).set_label(c.label)
                 self._twins[c].entry_names = c.entry_names
         objective = type(source.objective)(relaxed(source.objective.expr))
         super().__init__(objective, [*map(self.twin, source.constraints), *limits])

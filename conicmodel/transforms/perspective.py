@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from conicmodel.atoms.atom import Form
-from conicmodel.errors import DCPError, ShapeError
+from conicmodel.atoms.discrete import Connective
+from conicmodel.errors import DCPError, ShapeError, UnsupportedError
 from conicmodel.expressions import Expression
 from conicmodel.expressions.affine import reshape
 from conicmodel.expressions.analysis import AFFINE, CONCAVE, CONVEX, ZERO
@@ -16,7 +17,7 @@ from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import Value, dense
 from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.printing import Text, call
-from conicmodel.expressions.traversal import Evaluator
+from conicmodel.expressions.traversal import Evaluator, walk
 from conicmodel.transforms.nested import Graph, bounded_by
 from conicmodel.transforms.submodel import StandIn, SubModel, substitution
 
@@ -28,6 +29,8 @@ class Perspective(Graph):
     symbol = "perspective"
 
     def __init__(self, f: Expression, s: Expression) -> None:
+        if any(isinstance(node, Connective) and node.variables() for node in walk((f,))):
+            raise UnsupportedError(f"{f} has no perspective: logic is defined only at 0 and 1.")
         inputs = {x: StandIn(x) for x in f.variables()}
         self.f, level = substitution(inputs)(f), Variable(name="t")
 

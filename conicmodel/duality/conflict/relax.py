@@ -126,17 +126,17 @@ def find_relaxation(
 
     budget = Budget(settings)
 
-    def attempt(program: ConicProgram) -> ConicSolution:
-        found = integer.attempt(program, integers, backend, budget)
+    def attempt(model: Assembly, program: ConicProgram | None = None) -> ConicSolution:
+        integers = integer_columns(model.columns)
+        found = integer.attempt(program or model.program, integers, backend, budget)
         budget.num_iters += found.stats.num_iters if found.stats else 0
         return found
 
     # Feasibility is decided first, as a total of zero could not be told from the solver's noise.
     assembly = compiled(0, list(source.constraints))
-    integers = integer_columns(assembly.columns)  # the same below, since the slacks come after them
-    unmoved = attempt(assembly.program)
-    if unmoved.status != INFEASIBLE and not integers.size:
-        nearest = attempt(nearest_origin(assembly.program))
+    unmoved = attempt(assembly)
+    if unmoved.status != INFEASIBLE and not compiler.has_integers:
+        nearest = attempt(assembly, nearest_origin(assembly.program))
         if nearest.status == OPTIMAL or nearest.status.startswith(INFEASIBLE):
             unmoved = nearest
     if unmoved.status == OPTIMAL:
@@ -144,7 +144,7 @@ def find_relaxation(
 
     cost, slack, places, constraints = _with_slacks(compiler, source, prices)
     assembly = compiled(cost @ slack, constraints, slack)
-    if integers.size:
+    if (integers := integer_columns(assembly.columns)).size:
         found = solve_integer(assembly.program, integers, backend, budget.remaining())
     else:
         found = driver.solve(assembly.program, backend, budget.remaining())
@@ -170,7 +170,7 @@ def find_relaxation(
     while not used.all():  # what was taken for noise is needed, if nothing is feasible without it
         idle = np.flatnonzero(~used)
         trial = compiled(0, [*constraints, held := slack[idle] <= 0], slack)
-        if (proof := attempt(trial.program)).status != INFEASIBLE:
+        if (proof := attempt(trial)).status != INFEASIBLE:
             break
         firm, shares = False, np.ones(idle.size)
         if proof.y is not None and proof.z is not None:
