@@ -27,7 +27,7 @@ from conicmodel.expressions.traversal import Evaluator, walk
 from conicmodel.problem import Problem
 from conicmodel.problem.reformulation import Reformulation
 from conicmodel.program import solution as statuses
-from conicmodel.quasiconvex.atoms import Stepped
+from conicmodel.quasiconvex.atoms import WHOLE, Stepped
 from conicmodel.quasiconvex.bisection import Bracket
 from conicmodel.quasiconvex.bounds import Quotient, sign_of
 from conicmodel.quasiconvex.fractional import Fractional
@@ -176,7 +176,10 @@ class QuasiconvexModel(Reformulation):
 
     def _of_search(self, search: Search, bracket: Bracket, first: Solution) -> Solution:
         found = replace(self._restored(search.best or first, False), stats=search.stats())
-        found = self._with_bracket(found, bracket.lower, bracket.upper)
+        upper = bracket.upper
+        if isinstance(self._source.objective.expr, Stepped) and math.isfinite(upper):
+            upper = float(math.floor(upper + WHOLE))  # it may be a level, but values are whole
+        found = self._with_bracket(found, min(bracket.lower, upper), upper)
         if bracket.is_closed():
             return found
         if search.is_stopped:

@@ -182,3 +182,11 @@ def test_errors_name_the_fault_and_the_way_out():
         cm.Problem(cm.Minimize(cm.exp(x / y))).solve(qcp=True)
     with pytest.raises(cm.DQCPError, match="one constant side"):
         cm.Problem(cm.Minimize(x), [cm.ceil(x) <= y]).solve(qcp=True)
+
+
+def test_a_length_is_whole_when_the_last_entry_is_small():
+    x = cm.Variable(3)
+    problem = cm.Problem(cm.Minimize(cm.length(x)), [x[0] == 1e7, x[2] >= 1e-3])
+    assert problem.solve(qcp=True) == 3
+    assert problem.status == "optimal"
+    assert problem.solution.bracket[1] == 3
