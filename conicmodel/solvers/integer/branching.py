@@ -48,7 +48,8 @@ class Tree:
     def _visit(self, node: Node) -> None:
         search, bound = self._search, node.bound
         if bound < search.cutoff and (node.lower == node.upper).all():
-            search.attempt(node.lower, bound)
+            search.attempt(node.lower)
+            search.set_aside("tree", node.lower, bound)
             return
         if bound < search.cutoff:
             found = search.subproblems.relaxed(node.lower, node.upper)
@@ -62,7 +63,7 @@ class Tree:
                 point = np.nan_to_num(found.x[search.subproblems.integers], posinf=0, neginf=0)
             point = np.clip(point, node.lower, node.upper)
             if bound < search.cutoff and np.abs(point - point.round()).max() <= _FRACTIONAL:
-                search.attempt(point.round(), bound)
+                search.attempt(point.round())
         if bound < search.cutoff:
             self._branch(node, bound, point)
         else:

@@ -22,7 +22,15 @@ _TOLERANCE = 1e-7  # by which HiGHS may violate a cut
 _SIZES = 1.0, 1e4  # of a cut's terms, between which it is scaled
 _FIRST_GAP = 1e-2  # of a relaxation that is still far from exact
 _REFUTED = 1e-4  # share of its value by which a point may be below a bound
-_MOST_REPEATS = 3  # rounds in a row that bring no new integers, before giving up
+# A relaxation is solved many times, and its points are not yet feasible, so heuristics do not pay.
+_PLAIN_SEARCH = {
+    "mip_allow_restart": False,
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
+    },
+}
+_MOST_REPEATS = 8  # rounds in a row that bring no new integers, before giving up
 
 
 class OuterApproximation:
@@ -58,7 +66,7 @@ class OuterApproximation:
         upper = np.where(is_linear & (np.arange(h.size) >= k), np.inf, scale * h)
         self._master.add(sp.diags_array(scale) @ sp.hstack([G, slacks]), scale * h, upper)
         if curved.size:
-            self._master.configure(mip_feasibility_tolerance=_TOLERANCE)
+            self._master.configure(mip_feasibility_tolerance=_TOLERANCE, **_PLAIN_SEARCH)
             self._add(self._cuts.initial(), 0.0)
 
     def learn(self, found: ConicSolution | None) -> None:
@@ -84,10 +92,10 @@ class OuterApproximation:
         search.is_interrupted |= outcome.is_interrupted
         search.bounds["outer"] = max(search.bounds.get("outer", -np.inf), outcome.bound)
 
-        is_repeat = bool(outcome.points) and self._exclude(outcome.points[0])
+        is_repeat = bool(outcome.points) and self._exclude(outcome.points[0], outcome.bound)
         for point in outcome.points:
             if search.bound < search.cutoff:
-                self.learn(search.attempt(point[integers].round(), outcome.bound))
+                self.learn(search.attempt(point[integers].round()))
         if outcome.points and self._further.size:
             self._separate(outcome.points[0])
         self._repeats = self._repeats + 1 if is_repeat else 0
@@ -98,14 +106,17 @@ class OuterApproximation:
             search.bounds["outer"], self.is_exhausted = -np.inf, True
         search.show()
 
-    def _exclude(self, point: Floats) -> bool:
+    def _exclude(self, point: Floats, bound: float) -> bool:
         """Cut off an assignment that has come again, if it is binary; tell whether it remains."""
         subproblems = self._search.subproblems
         values = point[subproblems.integers].round()
         if self._search.status_of(values) is None:
             return False
-        if (subproblems.upper - subproblems.lower > 1).any() or self._repeats == 0:
+        # Without a firm answer for these integers, it is worth waiting for cuts to rule them out.
+        patience = 1 if self._search.is_settled(values) else _MOST_REPEATS
+        if (subproblems.upper - subproblems.lower > 1).any() or self._repeats < patience:
             return True
+        self._search.set_aside("outer", values, bound)
         signs = np.where(values > subproblems.lower, -1.0, 1.0) * (
             subproblems.lower < subproblems.upper
         )

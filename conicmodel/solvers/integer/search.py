@@ -26,15 +26,16 @@ class Search:
         The best answer with the integers fixed.
     bounds : dict
         For each method, a value that no point is below unless it has been tried.
-    unsettled : float
-        The least value that an assignment may have whose solve gave no firm answer.
+    unsettled : dict
+        For each method, the least value of what it has set aside without a firm answer.
     """
 
     def __init__(self, subproblems: Subproblems, budget: Budget) -> None:
         self.subproblems, self.budget = subproblems, budget
         self.incumbent: ConicSolution | None = None
         self.bounds: dict[str, float] = {}
-        self.unsettled, self.is_interrupted = inf, False
+        self.unsettled: dict[str, float] = {}
+        self.is_interrupted = False
         self._tried: dict[bytes, str] = {}
         self._least_gap = _NO_GAP * checker_for(subproblems.program).value_unit
         self._shown = inf, -inf
@@ -48,6 +49,12 @@ class Search:
     def bound(self) -> float:
         """The best lower bound of the methods."""
         return min(max(self.bounds.values(), default=-inf), self.value)
+
+    @property
+    def sure_bound(self) -> float:
+        """The best lower bound that rests on firm answers alone."""
+        bounds = (min(bound, self.unsettled.get(method, inf)) for method, bound in self.bounds.items())
+        return min(max(bounds, default=-inf), self.value)
 
     @property
     def cutoff(self) -> float:
@@ -65,18 +72,25 @@ class Search:
         """Return the status of an assignment, if it has been tried."""
         return self._tried.get((values + 0.0).tobytes())
 
-    def attempt(self, values: Floats, least: float = -inf) -> ConicSolution | None:
-        """Solve with the integers fixed at new values, where the optimum is at `least` so much."""
+    def attempt(self, values: Floats) -> ConicSolution | None:
+        """Solve with the integers fixed at some values, unless that has been done."""
         if self.status_of(values) is not None:
             return None
         found = self.subproblems.fixed(values + 0.0)
         self._tried[(values + 0.0).tobytes()] = found.status
         if found.status in (*_POINTS, status.UNBOUNDED) and found.value < self.value:
             self.incumbent = found
-        if found.status not in (status.OPTIMAL, status.INFEASIBLE, status.UNBOUNDED):
-            self.unsettled = min(self.unsettled, found.value if found.status in _POINTS else least)
         self.show()
         return found
+
+    def is_settled(self, values: Floats) -> bool:
+        """Tell whether an assignment has had a firm answer."""
+        return self.status_of(values) in (status.OPTIMAL, status.INFEASIBLE, status.UNBOUNDED)
+
+    def set_aside(self, method: str, values: Floats, least: float) -> None:
+        """Note that a method is done with an assignment, whose optimum is at `least` so much."""
+        if not self.is_settled(values):
+            self.unsettled[method] = min(self.unsettled.get(method, inf), least)
 
     def show(self) -> None:
         """Print a line if the value or the bound has moved, and that is wanted."""

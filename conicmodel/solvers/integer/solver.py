@@ -46,7 +46,7 @@ def solve_integer(
     found = _answer(search, backend, start)
     if search.is_interrupted and not keeps_best:
         raise KeyboardInterrupt
-    bound = found.value if np.isinf(found.value) else min(search.bound, search.unsettled)
+    bound = found.value if np.isinf(found.value) else search.sure_bound
     gap = relative_gap(search.value if np.isnan(found.value) else found.value, bound)
     name = "highs" if search.subproblems.is_linear.all() else "outer approximation"
     stats = SolverStats(name, budget.num_iters, budget.seconds, bound=bound, gap=gap)
@@ -74,11 +74,11 @@ def _answer(search: Search, backend: Backend, start: Floats | None) -> ConicSolu
     if best is None:
         if not is_closed:
             return ConicSolution(status.USER_LIMIT, np.nan)
-        is_sure = search.unsettled == inf
+        is_sure = search.sure_bound == inf
         return ConicSolution(status.INFEASIBLE if is_sure else status.SOLVER_ERROR, inf)
     if not is_closed:
         return replace(best, status=status.USER_LIMIT)
-    is_sure = search.unsettled >= search.cutoff
+    is_sure = search.sure_bound >= search.cutoff
     return best if is_sure else replace(best, status=status.OPTIMAL_INACCURATE)
 
 
@@ -88,7 +88,7 @@ def _explore(search: Search, start: Floats | None) -> ConicSolution | None:
     outer, tree = OuterApproximation(search), Tree(search)
     if start is not None:
         outer.learn(
-            search.attempt(np.clip(start.round(), subproblems.lower, subproblems.upper), inf)
+            search.attempt(np.clip(start.round(), subproblems.lower, subproblems.upper))
         )
     if subproblems.is_linear.all():
         while not (search.is_over or outer.is_exhausted):
