@@ -20,6 +20,7 @@ from conicmodel.solvers.integer.search import Search, relative_gap
 
 _TOLERANCE = 1e-7  # by which HiGHS may violate a cut
 _SIZES = 1.0, 1e4  # of a cut's terms, between which it is scaled
+_WIDEST_RANGE, _SHORT = 1e10, 3  # of the terms of a cut, if it has only so many
 _FIRST_GAP = 1e-2  # of a relaxation that is still far from exact
 _REFUTED = 1e-4  # share of its value by which a point may be below a bound
 # A relaxation is solved many times, and its points are not yet feasible, so heuristics do not pay.
@@ -34,7 +35,7 @@ _MOST_REPEATS = 8  # rounds in a row that bring no new integers, before giving u
 
 
 class OuterApproximation:
-    """Takes rounds of the method for a search.
+    """Takes rounds of the method for a search, given the point of its relaxation if there is one.
 
     Attributes
     ----------
@@ -42,12 +43,15 @@ class OuterApproximation:
         Whether further rounds would be of no use.
     """
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, relaxed: Floats | None = None) -> None:
         self._search, self.is_exhausted, self._repeats = search, False, 0
         subproblems = search.subproblems
         program, is_linear = subproblems.program, subproblems.is_linear
         (G, h), k, checker = system_of(program), program.b.size, checker_for(program)
         (x_unit, row_unit, _), self._value_unit = checker.units, checker.value_unit
+        if relaxed is not None:
+            x_unit = _nearer_to_one(x_unit, np.abs(relaxed))
+            row_unit = _nearer_to_one(row_unit, abs(G) @ np.abs(relaxed) + np.abs(h))
         self._has_excluded = False  # whether a feasible point may have been cut off
         self._cones, self._cuts = cones_of(program), Cuts(cones_of(program), row_unit[k:])
         # The master's further columns are the slacks of the curved cones, and then the squares.
@@ -136,11 +140,22 @@ class OuterApproximation:
         self._add(cuts, 0.0)
 
     def _add(self, cuts: Sparse, factor: float) -> None:
+        # HiGHS would lose the small terms of a cut of too wide a range, and so make it invalid.
+        terms, starts = np.abs(cuts.data) * self._cuts.units[cuts.indices], cuts.indptr[:-1]
+        if terms.size:
+            ranges = np.maximum.reduceat(terms, starts) / np.minimum.reduceat(terms, starts)
+            cuts = cuts[(ranges < _WIDEST_RANGE) | (np.diff(cuts.indptr) > _SHORT)]
         strengths = abs(cuts) @ self._cuts.units
         scale = np.clip(factor * strengths, *_SIZES) / strengths
         rows = sp.diags_array(scale) @ cuts[:, self._further]
         rows = sp.hstack([sp.csr_array((scale.size, self._n)), rows], format="csr")
         self._master.add(rows, np.zeros(scale.size))
+
+
+def _nearer_to_one(natural: Floats, seen: Floats) -> Floats:
+    """Return sizes that are unusual only where the data and a point both suggest so."""
+    with np.errstate(divide="ignore"):
+        return np.where(np.abs(np.log(seen)) < np.abs(np.log(natural)), seen, natural)
 
 
 def _share_of(seconds: float | None) -> float | None:

@@ -53,7 +53,9 @@ class Search:
     @property
     def sure_bound(self) -> float:
         """The best lower bound that rests on firm answers alone."""
-        bounds = (min(bound, self.unsettled.get(method, inf)) for method, bound in self.bounds.items())
+        bounds = (
+            min(bound, self.unsettled.get(method, inf)) for method, bound in self.bounds.items()
+        )
         return min(max(bounds, default=-inf), self.value)
 
     @property

@@ -84,34 +84,43 @@ def _answer(search: Search, backend: Backend, start: Floats | None) -> ConicSolu
 
 def _explore(search: Search, start: Floats | None) -> ConicSolution | None:
     """Run the methods until the search is over; return the relaxation's answer, if it was asked."""
-    subproblems, root = search.subproblems, None
-    outer, tree = OuterApproximation(search), Tree(search)
-    if start is not None:
-        outer.learn(
-            search.attempt(np.clip(start.round(), subproblems.lower, subproblems.upper))
-        )
+    subproblems = search.subproblems
+    lower, upper, tree = subproblems.lower, subproblems.upper, Tree(search)
+    known = [] if start is None else [search.attempt(np.clip(start.round(), lower, upper))]
     if subproblems.is_linear.all():
+        outer = OuterApproximation(search)
         while not (search.is_over or outer.is_exhausted):
             outer.step()
-    if not search.is_over:
-        root = subproblems.relaxed(subproblems.lower, subproblems.upper)
-        if root.status == status.UNBOUNDED:
-            return root
-        outer.learn(root)
-        for _ in range(min(int(_FIRST_WORK / (subproblems.program.A.nnz + 1)) + 1, _FIRST_NODES)):
-            if not search.is_over:
-                tree.step()
-        outer.learn(search.incumbent)
+    if search.is_over:
+        return None
+    root = subproblems.relaxed(lower, upper)
+    if root.status == status.UNBOUNDED:
+        return root
+    point = root.x if root.status.startswith(status.OPTIMAL) else None
+    if point is not None:
+        for rounded in (np.round, np.floor):
+            known.append(
+                search.attempt(np.clip(rounded(point[subproblems.integers]), lower, upper))
+            )
+    for _ in range(min(int(_FIRST_WORK / (subproblems.program.A.nnz + 1)) + 1, _FIRST_NODES)):
+        if not search.is_over:
+            tree.step()
+    if search.is_over:
+        return root
+    if not subproblems.is_linear.all():
+        outer = OuterApproximation(search, point)
+        for found in (root, *known, search.incumbent):
+            outer.learn(found)
     has_blocks = any(isinstance(cone, PSDCone) for cone in cones_of(subproblems.program).batches)
     share, budget = _PSD_TREE_SHARE if has_blocks else _TREE_SHARE, search.budget
     while not search.is_over:
-        started, known, until = budget.seconds, search.incumbent, inf
+        started, best, until = budget.seconds, search.incumbent, inf
         if not outer.is_exhausted:
             outer.step()
-            until, known = budget.seconds + share * (budget.seconds - started), search.incumbent
+            until, best = budget.seconds + share * (budget.seconds - started), search.incumbent
         while not search.is_over and budget.seconds < until:
             tree.step()
-        if search.incumbent is not known:
+        if search.incumbent is not best:
             outer.learn(search.incumbent)
     return root
 
