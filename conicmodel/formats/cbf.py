@@ -36,7 +36,6 @@ _COORDINATES = {
 }
 _MATRICES = ("PSDVAR", "PSDCON")
 _WEIGHTS = ("POWCONES", "POW*CONES")
-_UNSUPPORTED = {"INT": "integer variables", "CHANGE": "sequences of problems"}
 
 
 class _Layout(NamedTuple):
@@ -55,6 +54,7 @@ def _coordinate_layout(axes: tuple[str | None, str | None]) -> _Layout:
 _LAYOUTS = {
     "VER": _Layout((), ("version",)),
     "OBJSENSE": _Layout((), ("MIN or MAX",)),
+    "INT": _Layout(("count",), ("VAR index",)),
     **dict.fromkeys(("VAR", "CON"), _Layout(("size", "cone count"), ("cone", "size"))),
     **dict.fromkeys(_MATRICES, _Layout(("count",), ("order",))),
     **dict.fromkeys(_WEIGHTS, _Layout(("cone count", "weight count"), ("length or weight",))),
@@ -120,6 +120,7 @@ def parse(lines: Lines) -> Instance:
         blocks=tuple(blocks),
         psd_variables=tuple(axes["PSDVAR"].cones()),
         auxiliaries=auxiliaries,
+        integers=_read_integers(sections.get("INT"), axes["VAR"]),
     )
 
 
@@ -156,10 +157,8 @@ def _take_sections(lines: Lines) -> dict[str, _Section]:
         name = keyword.word()
         if not sections and name != "VER":
             raise keyword.error(f"a CBF file starts with the keyword VER, not {keyword.quote()}")
-        if name in _UNSUPPORTED:
-            if name != "CHANGE" and lines.take_line(f"the header of {name}").word() == "0":
-                continue
-            message = f"{_UNSUPPORTED[name]} ({name}) are not supported"
+        if name == "CHANGE":
+            message = "sequences of problems (CHANGE) are not supported"
             raise keyword.error(message, kind=UnsupportedError)
         if name not in _LAYOUTS:
             raise keyword.error(
@@ -208,6 +207,13 @@ def _read_sense(section: _Section) -> bool:
     if sense.word() not in ("MIN", "MAX"):
         raise sense.error(f"OBJSENSE must be MIN or MAX, not {sense.quote()}")
     return sense.word() == "MAX"
+
+
+def _read_integers(section: _Section | None, scalars: _Axis) -> tuple[int, ...]:
+    if section is None:
+        return ()
+    indices = section.columns[0].integers("the VAR index", 0, scalars.size - 1)
+    return tuple(np.unique(indices).tolist())
 
 
 def _read_weights(name: str, section: _Section | None) -> list[Floats]:

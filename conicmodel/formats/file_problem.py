@@ -21,7 +21,7 @@ _Data = TypeVar("_Data", Instance, Tableau)
 
 
 class FileProblem(Problem, Generic[_Data]):
-    """A model of a file's data, whose constraints take the rows of ``instance.program`` in order.
+    """A model of a file's data, whose constraints take the rows of its `relaxation` in order.
 
     The `places` are those that `Assembly.ready` needs.
 
@@ -56,7 +56,7 @@ class _ReadyCompiler(Compiler):
     places: Sequence[Ints]
 
     def _assemble(self, model: ConicModel, quadratic: bool) -> Assembly:
-        program = self.instance.program
+        program = self.instance.relaxation
         # A comparison of constants is for the compiler to drop, or to scale if it is false.
         if not self.instance.compares_constants and (quadratic or program.P is None):
             return Assembly.ready(program, model, self.places)

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from conicmodel.arrays import Floats, Ints, Mask, Sparse, ranges
 from conicmodel.cones import Cone, NonnegativeCone, PSDCone
 from conicmodel.cones.psd import triangle
+from conicmodel.errors import UnsupportedError
 from conicmodel.program import ConicProgram
 
 
@@ -49,6 +50,8 @@ class Instance:
         The matrix variables, which take the columns after the scalars.
     auxiliaries : int
         The number of last columns, for variables that the file's cones need to be stated in ours.
+    integers : tuple of int
+        The scalar variables that must be integers, in ascending order.
     """
 
     maximize: bool
@@ -59,15 +62,22 @@ class Instance:
     blocks: tuple[Block, ...]
     psd_variables: tuple[PSDCone, ...] = ()
     auxiliaries: int = 0
+    integers: tuple[int, ...] = ()
 
     @property
     def scalars(self) -> int:
         """The number of the file's scalar variables."""
         return self.cost.size - self.auxiliaries - sum(cone.size for cone in self.psd_variables)
 
-    @cached_property
+    @property
     def program(self) -> ConicProgram:
-        """The standard form. It minimises, so a maximisation has its objective negated."""
+        """The standard form, which a problem with integer variables does not have."""
+        require_continuous(self.integers)
+        return self.relaxation
+
+    @cached_property
+    def relaxation(self) -> ConicProgram:
+        """The standard form without integrality. A maximisation has its objective negated."""
         blocks = [*self.blocks, *(Block("", cone) for cone in self.psd_variables)]
         height, entries = self.constant.size, self.cost.size - self.auxiliaries - self.scalars
         rows = np.append(np.arange(height), height + self.scalars + np.arange(entries))
@@ -90,10 +100,19 @@ class Instance:
 
     @property
     def compares_constants(self) -> bool:
-        """Whether an equality or an inequality of the `program` has no coefficients."""
+        """Whether an equality or an inequality of the `relaxation` has no coefficients."""
         linear = _rows_in([b for b in self.blocks if b.cone is not None], NonnegativeCone)
-        A, B = self.program.A, self.program.B
+        A, B = self.relaxation.A, self.relaxation.B
         return not (np.diff(B.indptr).all() and np.diff(A.indptr)[: linear.size][linear].all())
+
+
+def require_continuous(integers: tuple[int, ...]) -> None:
+    """Refuse to give a standard form that would lose a file's integer variables."""
+    if integers:
+        raise UnsupportedError(
+            "The file has integer variables, which a ConicProgram cannot hold. Use "
+            "conicmodel.read to solve it, or .relaxation for the program without integrality."
+        )
 
 
 def rows_or_columns(matrix: Sparse, chosen: Ints, weights: Floats) -> Sparse:

@@ -49,7 +49,7 @@ def read(path: str | os.PathLike[str]) -> Problem:
     FormatError
         If the file is malformed, cut off or too large. The message gives the line and the cause.
     UnsupportedError
-        If it has integer variables, a nonconvex objective, or a constraint of another kind.
+        If it has a nonconvex objective, or a variable or a constraint of another kind.
     OSError
         If it cannot be opened.
     """
@@ -84,7 +84,8 @@ class _Rows:
     """
 
     def __init__(self, instance: Instance) -> None:
-        scalars = [Variable(instance.scalars, name="x")] if instance.scalars else []
+        count, integers = instance.scalars, instance.integers
+        scalars = [Variable(count, name="x", integer=integers)] if count else []
         triangles = [
             Variable((cone.order, cone.order), name=f"X{k}", PSD=True)[triangle(cone.order)[:2]]
             for k, cone in enumerate(instance.psd_variables)

@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 import scipy.sparse as sp
 
-from conicmodel.arrays import Floats, Ints, Sparse
+from conicmodel.arrays import Floats, Ints, Mask, Sparse
 from conicmodel.errors import FormatError, UnsupportedError
 from conicmodel.formats.convexity import require_convex
 from conicmodel.formats.lines import Fields, Lines, Records
@@ -32,10 +32,8 @@ _FIXED_NAMES = ((4, 12), (14, 22), (39, 47))  # the columns of the fields that m
 _SENSES = {"MIN": False, "MAX": True} | {
     stem + ending: stem == "MAX" for stem in ("MIN", "MAX") for ending in ("IMIZE", "IMISE")
 }
+_INTEGER_BOUNDS = [b"BV", b"LI", b"UI"]
 _DISCRETE = {
-    b"BV": "binary variables",
-    b"LI": "integer variables",
-    b"UI": "integer variables",
     b"SC": "semi-continuous variables",
     b"SI": "semi-integer variables",
 }
@@ -67,12 +65,12 @@ def _parse(lines: Lines) -> Tableau:
     sections = take_sections(lines)
     rows, kinds = _read_rows(sections["ROWS"].body)
     goal = _find_objective(sections.get("OBJNAME"), rows, kinds)
-    columns, whole = _read_columns(sections["COLUMNS"].body, rows)
+    columns, whole, marked = _read_columns(sections["COLUMNS"].body, rows)
     right = np.nan_to_num(_read_vector(sections, "RHS", rows), posinf=np.inf, neginf=-np.inf)
     sides = _find_sides(kinds, right, _read_vector(sections, "RANGES", rows))
     # HiGHS leaves a column with no coefficients out of COLUMNS, so these two may bring new ones.
     P = _read_quadratic(sections, rows, goal, columns)
-    bounds = _read_bounds(sections.get("BOUNDS"), columns)
+    bounds, integers = _read_bounds(sections.get("BOUNDS"), columns, marked)
     whole.resize((len(rows), len(columns)))
     if P is not None:
         P.resize((len(columns), len(columns)))
@@ -97,6 +95,7 @@ def _parse(lines: Lines) -> Tableau:
         bounds=bounds,
         rows=tuple(compress(row_names, kept.tolist())),
         columns=tuple(columns.decoded()),
+        integers=tuple(integers.tolist()),
     )
     return tableau if keyword is None else require_convex(tableau, sections[keyword].header)
 
@@ -134,8 +133,9 @@ def _find_objective(section: Section | None, rows: Names, kinds: np.ndarray) -> 
     return goal
 
 
-def _read_columns(body: Records, rows: Names) -> tuple[Names, Sparse]:
-    body = _without_markers(body)
+def _read_columns(body: Records, rows: Names) -> tuple[Names, Sparse, Ints]:
+    """Return the columns, their coefficients, and which of them stand between markers."""
+    body, marked = _without_markers(body)
     # In the fixed format, a blank in place of the column's name repeats the one above.
     named = body.widths % 2 == 1
     holds = named.copy()
@@ -153,7 +153,7 @@ def _read_columns(body: Records, rows: Names) -> tuple[Names, Sparse]:
     if matrix.nnz < values.size:
         entries.require_distinct(j * len(rows) + i, "give each coefficient once")
     matrix.eliminate_zeros()
-    return columns, matrix
+    return columns, matrix, np.unique(j[marked[line]])
 
 
 def _remark_on_lookalikes(fields: Fields, columns: Names) -> None:
@@ -168,23 +168,22 @@ def _remark_on_lookalikes(fields: Fields, columns: Names) -> None:
             return
 
 
-def _without_markers(body: Records) -> Records:
-    """Refuse the columns that stand between markers."""
+def _without_markers(body: Records) -> tuple[Records, Mask]:
+    """Return the lines of data, and which of them stand between markers."""
     second = body.field(1)
     quoted = np.flatnonzero(body.lines.initials(second.index) == ord("'"))
     markers = quoted[second[quoted].keywords() == b"'MARKER'"]
     data = np.ones(len(body), dtype=bool)
     data[markers] = False
+    opens = np.zeros(len(body), dtype=bool)
     for k in markers.tolist():
         fields = body[k : k + 1].fields()
         kind = fields.word(-1).upper()
         if kind not in ("'INTORG'", "'INTEND'"):
             raise fields.error(f"a marker must be 'INTORG' or 'INTEND', not {fields.quote(-1)}")
-        if kind == "'INTORG'" and data[k + 1 : k + 2].any():
-            column = body.field(0).quote(k + 1)
-            message = f"integer variables (MARKER) are not supported, and {column} is one"
-            raise fields.error(message, kind=UnsupportedError)
-    return body[data]
+        opens[k] = kind == "'INTORG'"
+    latest_marker = np.maximum.accumulate(np.where(data, 0, np.arange(len(body))))
+    return body[data], opens[latest_marker][data]
 
 
 def _read_vector(sections: dict[str, Section], keyword: str, rows: Names) -> Floats:
@@ -211,16 +210,20 @@ def _find_sides(kinds: np.ndarray, right: Floats, ranges: Floats) -> Sides:
     return Sides(np.where(down, other, right), np.where(down, right, other))
 
 
-def _read_bounds(section: Section | None, columns: Names) -> Sides:
+def _read_bounds(section: Section | None, columns: Names, marked: Ints) -> tuple[Sides, Ints]:
+    """Return the bounds and the integer columns. A marked column with no bound is binary."""
     found = None if section is None else _bound_lines(section.body, columns)
     lower, upper = np.full(len(columns), np.nan), np.full(len(columns), np.inf)
+    upper[marked], integers = 1.0, marked
     if found is not None:
         kinds, names, j, values = found
+        upper[j], integers = np.inf, np.union1d(marked, j[np.isin(kinds, _INTEGER_BOUNDS)])
         for side, given, absent, infinity in (
-            (lower, [b"LO", b"FX"], [b"MI", b"FR"], -np.inf),
-            (upper, [b"UP", b"FX"], [b"PL", b"FR"], np.inf),
+            (lower, [b"LO", b"LI", b"FX", b"BV"], [b"MI", b"FR"], -np.inf),
+            (upper, [b"UP", b"UI", b"FX", b"BV"], [b"PL", b"FR"], np.inf),
         ):
             levels = np.where(np.isin(kinds, absent), infinity, values)
+            levels[kinds == b"BV"] = float(side is upper)
             chosen = np.flatnonzero(np.isin(kinds, given + absent))
             _require_reachable(names[chosen], levels[chosen], infinity)
             last = chosen[::-1][np.unique(j[chosen][::-1], return_index=True)[1]]
@@ -233,7 +236,7 @@ def _read_bounds(section: Section | None, columns: Names) -> Sides:
                 k,
             )
             lower[freed] = -np.inf
-    return Sides(np.where(np.isnan(lower), 0.0, lower), upper)
+    return Sides(np.where(np.isnan(lower), 0.0, lower), upper), integers
 
 
 def _require_reachable(names: Fields, levels: Floats, absent: float) -> None:
@@ -253,10 +256,13 @@ def _bound_lines(body: Records, columns: Names) -> tuple[np.ndarray, Fields, Int
         k = int(discrete.argmax())
         message = f"{_DISCRETE[kinds[k]]} (bounds of type {types.word(k)}) are not supported"
         raise types.error(message, k, UnsupportedError)
-    valued = np.isin(kinds, [b"LO", b"UP", b"FX"])
+    valued = np.isin(kinds, [b"LO", b"UP", b"FX", b"LI", b"UI"])
     types.require(
-        valued | np.isin(kinds, [b"MI", b"PL", b"FR"]),
-        lambda k: f"the type of a bound must be LO, UP, FX, MI, PL or FR, not {types.quote(k)}",
+        valued | np.isin(kinds, [b"MI", b"PL", b"FR", b"BV"]),
+        lambda k: (
+            "the type of a bound must be LO, UP, FX, MI, PL, FR, BV, LI or UI, "
+            f"not {types.quote(k)}"
+        ),
     )
     holds = (body.widths <= 4) & (body.widths >= 2 + valued)
     require_widths(body, holds, "BOUNDS", "a type, a set, a column and a value")

@@ -38,7 +38,7 @@ class NamedProblem(FileProblem[Tableau]):
 
     def __init__(self, instance: Tableau) -> None:
         self.instance = instance
-        self._x = x = Variable(len(instance.columns), name="x")
+        self._x = x = Variable(len(instance.columns), name="x", integer=instance.integers)
         x.entry_names = instance.columns
         self._rows = list(self._relations(instance.needed_sides, instance.rows, are_rows=True))
         self._bounds = list(self._relations(instance.bounds, instance.columns, are_rows=False))

@@ -38,7 +38,10 @@ _FORMATS = (
 
 
 def read_program(path: str | os.PathLike[str]) -> Instance | Tableau:
-    """Read a file, without building a model: ``.program`` is its standard form."""
+    """Read a file, without building a model: ``.program`` is its standard form.
+
+    If it has integers, ``.program`` is refused; ``.integers`` and ``.relaxation`` are its parts.
+    """
     source = load(path)
     found = _recognise(source)
     lines = found.split(source)

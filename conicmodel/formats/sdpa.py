@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,15 +18,16 @@ from conicmodel.formats.source import Source
 
 _COMMENT = rb'["*#](?<!\S.)'
 _NUMBER = rb"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?"
-_EXTENSIONS = {b"INTEGER": "integer variables", b"RANK1": "rank-one constraints"}
+# SCIP-SDP's extensions pose as comments: a heading, and then a line such as "*3" for each member.
+_HEADING = rb"(?im) *\* *(INTEGER|RANK1)S? *(\*.*)?$"
+_MEMBER = re.compile(rb" *\* *([-+.]*\d[^\s*]*)(.*)")
 
 
 def split(source: Source) -> Lines:
-    """Split a text into lines, unless it has one of the extensions that pose as comments."""
-    if found := re.search(rb"\*(?<!.\*)(%b)\*? *\n\s*\* *\d" % b"|".join(_EXTENSIONS), source.text):
-        raise UnsupportedError(
-            f"{source.place(found.start())}: {_EXTENSIONS[found[1]]} are not supported."
-        )
+    """Split a text into lines, unless it has rank-one constraints."""
+    for found in _members(source, b"RANK1"):
+        place = source.place(found.start())
+        raise UnsupportedError(f"{place}: rank-one constraints are not supported.")
     return Lines(source, _COMMENT, punctuation=b",(){}=")
 
 
@@ -78,7 +80,34 @@ def parse(lines: Lines) -> Instance:
         ),
         constant=constant,
         blocks=tuple(Block(f"block {k}", cones[n]) for k, n in enumerate(signed.tolist(), 1)),
+        integers=_read_integers(lines.original, variables),
     )
+
+
+def _members(source: Source, heading: bytes) -> Iterator[re.Match[bytes]]:
+    """Yield the lines of an extension, which runs to the next heading or line of data."""
+    inside = False
+    for line in re.finditer(rb"(?m)^ *\*.*(\s*[^\s\"*#])?", source.text):
+        if title := re.match(_HEADING, line[0]):
+            inside = title[1].upper() == heading
+        elif inside and (member := _MEMBER.match(source.text, line.start())):
+            yield member
+        if line[1]:
+            inside = False
+
+
+def _read_integers(source: Source, variables: int) -> tuple[int, ...]:
+    integers = set()
+    for found in _members(source, b"INTEGER"):
+        word, rest = found.groups()
+        is_number = re.fullmatch(rb"\+?\d{1,18}", word) and not re.match(rb"[ ,]*\d", rest)
+        if not (is_number and 1 <= int(word) <= variables):
+            raise FormatError(
+                f"{source.place(found.start())}: a line of *INTEGER must give the number of one "
+                f"variable, from 1 to {variables:,}."
+            )
+        integers.add(int(word) - 1)
+    return tuple(sorted(integers))
 
 
 def _read_notes(source: Source) -> tuple[bool, float]:

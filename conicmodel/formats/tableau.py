@@ -10,7 +10,7 @@ import numpy as np
 
 from conicmodel.arrays import Floats, Ints, Sparse
 from conicmodel.cones import NonnegativeCone
-from conicmodel.formats.instance import rows_or_columns
+from conicmodel.formats.instance import require_continuous, rows_or_columns
 from conicmodel.program import ConicProgram
 
 
@@ -48,6 +48,8 @@ class Tableau:
         The intervals of ``matrix @ x`` and of ``x``.
     rows, columns : tuple of str
         The names.
+    integers : tuple of int
+        The columns that must be integers, in ascending order.
     """
 
     name: str
@@ -61,6 +63,7 @@ class Tableau:
     bounds: Sides
     rows: tuple[str, ...]
     columns: tuple[str, ...]
+    integers: tuple[int, ...] = ()
 
     @cached_property
     def needed_sides(self) -> Sides:
@@ -69,9 +72,15 @@ class Tableau:
         idle = empty & (lower <= 0) & (upper >= 0)
         return Sides(np.where(idle, -np.inf, lower), np.where(idle, np.inf, upper))
 
-    @cached_property
+    @property
     def program(self) -> ConicProgram:
-        """The standard form. It minimises, so a maximisation has its objective negated.
+        """The standard form, which a problem with integer variables does not have."""
+        require_continuous(self.integers)
+        return self.relaxation
+
+    @cached_property
+    def relaxation(self) -> ConicProgram:
+        """The standard form without integrality. A maximisation has its objective negated.
 
         The rows come before the bounds, and among the inequalities of each, the lower ends first.
         """
@@ -95,5 +104,6 @@ class Tableau:
 
     @property
     def compares_constants(self) -> bool:
-        """Whether an equality or an inequality of the `program` has no coefficients."""
-        return not (np.diff(self.program.A.indptr).all() and np.diff(self.program.B.indptr).all())
+        """Whether an equality or an inequality of the `relaxation` has no coefficients."""
+        A, B = self.relaxation.A, self.relaxation.B
+        return not (np.diff(A.indptr).all() and np.diff(B.indptr).all())

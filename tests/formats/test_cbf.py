@@ -204,7 +204,6 @@ def test_faults_are_placed_and_named(tmp_path, old, new, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("PSDCON", "INT\n1\n0\nPSDCON", "line 24: integer variables"),
         ("DCOORD", "CHANGE\nDCOORD", "line 81: sequences of problems"),
     ],
 )

@@ -87,8 +87,8 @@ def test_a_zero_entry_marks_an_unused_last_variable(tmp_path):
 
 
 def test_the_integer_extension_is_not_taken_for_a_comment(tmp_path):
-    with pytest.raises(UnsupportedError, match="line 21: integer variables"):
-        read_program(saved(tmp_path, SDPA.read_text() + "*INTEGER\n*1\n"))
+    with pytest.raises(UnsupportedError, match="integer variables"):
+        read_program(saved(tmp_path, SDPA.read_text() + "*INTEGER\n*1\n")).program  # noqa: B018
 
 
 def test_our_comments_give_a_sense_and_a_constant(tmp_path):
