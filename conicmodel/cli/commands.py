@@ -35,7 +35,13 @@ class Exit(IntEnum):
 
 def solve(arguments: Namespace) -> Exit:
     """Solve the problem in a file."""
-    settings = Settings(arguments.tol, arguments.max_iter, arguments.time_limit, arguments.verbose)
+    settings = Settings(
+        arguments.tol,
+        arguments.max_iter,
+        arguments.time_limit,
+        arguments.verbose,
+        mip_gap=arguments.mip_gap,
+    )
     options = {"solver": find_backend(arguments.solver), **vars(settings)}
     if (output := arguments.output) is not None:
         check_writable(output)

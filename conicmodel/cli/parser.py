@@ -54,6 +54,13 @@ def make_parser() -> argparse.ArgumentParser:
     add("--tol", type=float, default=Settings.tol, help="the relative error (default: %(default)g)")
     add("--max-iter", type=int, metavar="N", help="stop after this many iterations")
     add("--time-limit", type=float, metavar="SECONDS", help="stop after solving for this long")
+    add(
+        "--mip-gap",
+        type=float,
+        default=Settings.mip_gap,
+        metavar="GAP",
+        help="with integers, stop at this relative gap (default: %(default)g)",
+    )
     add("-v", "--verbose", action="store_true", help="print the solver's progress")
     add("--json", action="store_true", help=_JSON)
     add("-o", "--output", metavar="PATH", help="save the variables and multipliers, as JSON")

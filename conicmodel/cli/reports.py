@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from conicmodel.compiler.integers import integer_columns
 from conicmodel.compiler.solution import Solution
 from conicmodel.cones import Cone, ExponentialCone, LorentzCone, NonnegativeCone, PowerCone, PSDCone
 from conicmodel.duality.conflict import Conflict
@@ -35,9 +36,11 @@ def summary(solution: Solution) -> dict[str, Any]:
     """Return the status, the value and the work."""
     stats, residuals = solution.stats, solution.residuals
     assert stats is not None
+    search = {} if stats.bound is None else {"bound": _plain(stats.bound), "gap": _plain(stats.gap)}
     return {
         "status": solution.status,
         "value": _plain(solution.value),
+        **search,
         "solver": stats.solver_name,
         "reason": stats.reason,
         "iterations": int(stats.num_iters),
@@ -51,7 +54,9 @@ def answer(solution: Solution, conflict: Conflict | None) -> str:
     facts = summary(solution)
     del facts["residuals"], facts["reason"]
     facts |= {"value": f"{solution.value:.10g}", "time": f"{facts['time']:.3f} s"}
-    if solution.status.endswith("_inaccurate"):
+    if (stats := solution.stats) is not None and stats.bound is not None:
+        facts |= {"bound": f"{stats.bound:.10g}", "gap": f"{stats.gap:.3g}"}
+    elif solution.status.endswith("_inaccurate"):
         facts["hint"] = "conicmodel.read(file).diagnose(), in Python, looks for the cause"
     return _aligned(facts) + ("" if conflict is None else f"\n\n{conflict}")
 
@@ -99,7 +104,8 @@ def members(conflict: Conflict) -> dict[str, Any]:
 
 def sizes(problem: Problem) -> dict[str, Any]:
     """Return the class and the sizes of a problem's standard form."""
-    program = problem.standard_form(quadratic=True)
+    assembly = problem._compiler.compile(quadratic=True, relaxed=True)
+    program, integers = assembly.program, integer_columns(assembly.columns).size
     counts, cones, name = Counter(program.K), {}, "LP"
     for family, kind in _CONES.items():
         if found := {cone: n for cone, n in counts.items() if type(cone) is family}:
@@ -114,6 +120,7 @@ def sizes(problem: Problem) -> dict[str, Any]:
         "sense": "minimize" if problem.objective.sense > 0 else "maximize",
         "constant": problem.objective.sense * program.offset + 0.0,
         "variables": program.c.size,
+        **({"integers": integers} if integers else {}),
         "equalities": program.b.size,
         "nonzeros": int(program.A.count_nonzero() + program.B.count_nonzero()),
         "quadratic_nonzeros": quadratic,

@@ -64,6 +64,8 @@ def parse(lines: Lines) -> Instance:
             f"If that matrix is zero, add the line '{variables} 1 1 1 0'"
         )
 
+    integers = _read_integers(lines.original, variables)
+    lines.require_declared(len(integers), "integers")
     lines.remark_on_abrupt_end()
 
     maximize, offset = _read_notes(lines.original)
@@ -80,7 +82,7 @@ def parse(lines: Lines) -> Instance:
         ),
         constant=constant,
         blocks=tuple(Block(f"block {k}", cones[n]) for k, n in enumerate(signed.tolist(), 1)),
-        integers=_read_integers(lines.original, variables),
+        integers=integers,
     )
 
 
@@ -119,7 +121,7 @@ def _read_notes(source: Source) -> tuple[bool, float]:
             maximize = True
         elif len(words) == 2 and words[0] == b"constant" and re.fullmatch(_NUMBER, words[1]):
             offset = float(words[1].lower().replace(b"d", b"e"))
-        elif not re.fullmatch(rb" \d{1,18} entries *", note[1]):
+        elif not re.fullmatch(rb" \d{1,18} (entries|integers) *", note[1]):
             offset = np.nan
         if not abs(offset) <= limits.MAX_MAGNITUDE:
             raise FormatError(

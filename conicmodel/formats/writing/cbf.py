@@ -76,6 +76,7 @@ def text(export: Export) -> Iterator[str]:
     yield from _section("PSDVAR", psd_variables.orders)
     count = scalars.chosen.size  # PICOS needs the section even if it is empty
     yield f"\nVAR\n{count} 1\nF {count}\n" if count else "\nVAR\n0 0\n"
+    yield from _section("INT", np.searchsorted(scalars.chosen, export.integers).tolist())
     yield from _section("PSDCON", psd_rows.orders)
     if cones:
         yield f"\nCON\n{rows.chosen.size} {len(cones)}\n" + "\n".join(cones) + "\n"
@@ -96,6 +97,7 @@ def _split_matrices(export: Export) -> tuple[_Axis, _Axis]:
     declared = np.zeros(export.cost.size, dtype=bool)
     for x, start in export.columns.items():
         declared[start : start + x.width] = "PSD" in x.attributes
+    declared[export.integers] = False  # INT can name only scalars
     alone = declared & (np.bincount(matrix[every].indices, minlength=declared.size) == 1)
     bare: Mask = (np.diff(matrix.indptr) == 1) & (export.constant == 0)
     first = matrix.indptr[:-1][bare]
@@ -137,9 +139,9 @@ def _coordinates(name: str, matrix: Sparse, rows: _Axis, columns: _Axis) -> Iter
         yield f"\n{name}\n{values.item()!r}\n"
 
 
-def _section(name: str, orders: Sequence[int]) -> Iterator[str]:
-    if orders:
-        yield from _counted(name, orders)
+def _section(name: str, numbers: Sequence[int]) -> Iterator[str]:
+    if numbers:
+        yield from _counted(name, numbers)
 
 
 def _counted(name: str, *columns: Any) -> Iterator[str]:

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from conicmodel.arrays import Floats, Ints, Mask, Sparse, entry_rows
+from conicmodel.compiler.integers import integer_columns
 from conicmodel.compiler.multipliers import tags_by_constraint
 from conicmodel.cones import Cone, PSDCone
 from conicmodel.cones.psd import triangle
@@ -51,12 +52,15 @@ class Export:
         The indices of the rows that must be zero.
     columns : dict
         The first column of each of the user's variables.
+    integers : ndarray
+        The columns that must be integers.
     """
 
     def __init__(self, problem: Problem, quadratic: bool) -> None:
         self.problem = problem
-        self._assembly = assembly = problem._compiler.compile(quadratic)
+        self._assembly = assembly = problem._compiler.compile(quadratic, relaxed=True)
         program, self.sense, self.columns = assembly.program, assembly.model.sense, assembly.columns
+        self.integers = integer_columns(assembly.columns)
         self.cost = program.c if program.c.size else np.zeros(1)
         self.P, self.offset = program.P, self.sense * program.offset + 0.0
         self.matrix: Sparse = sp.vstack([program.A, program.B], format="csr")

@@ -6,6 +6,7 @@ The fields are padded, so that short names stand in the columns of the fixed for
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from conicmodel.formats.writing.names import indexed, words
 from conicmodel.formats.writing.table import table
 
 _ENTRY = "    %-8s  %-8s  %s\n"
+_MARKER = "    MARKER    'MARKER'                 '%s'\n"
 
 # Readers take these for a section wherever they open a line, as the name of a column does.
 _KEYWORDS = {
@@ -75,7 +77,12 @@ def text(export: Export) -> Iterator[str]:
     i, j = np.append(np.full(priced.size, -1), body.row), np.append(priced, body.col)
     values = np.append(export.sense * export.cost[priced], body.data)
     order = np.argsort(j, kind="stable")
-    yield from table(_ENTRY, column_names[j[order]], row_names[i[order]], values[order])
+    is_integer = np.isin(np.arange(lower.size), export.integers)
+    for run in np.split(order, 1 + np.flatnonzero(np.diff(is_integer[j[order]]))):
+        entries = table(_ENTRY, column_names[j[run]], row_names[i[run]], values[run])
+        if is_integer[j[run[0]]]:
+            entries = chain([_MARKER % "INTORG"], entries, [_MARKER % "INTEND"])
+        yield from entries
 
     yield "RHS\n"
     sides = np.append(rows.sides[kept], -export.offset)
@@ -84,7 +91,7 @@ def text(export: Export) -> Iterator[str]:
     if (ranged := np.flatnonzero(ranges[kept])).size:
         yield "RANGES\n"
         yield from table(f"    {rng:8}  %-8s  %s\n", row_names[ranged], ranges[kept][ranged])
-    yield from _bounds(bnd, column_names, lower, upper)
+    yield from _bounds(bnd, column_names, lower, upper, is_integer)
     if export.P is not None and export.P.count_nonzero():
         i, j, values = sp.find(sp.triu(export.P, format="csr"))
         yield "QUADOBJ\n"
@@ -169,12 +176,21 @@ def _find_ranges(rows: _Rows) -> tuple[Floats, Mask]:
     return ranges, replaced
 
 
-def _bounds(name: str, columns: Any, lower: Floats, upper: Floats) -> Iterator[str]:
-    """Yield what differs from ``x >= 0``. Lower bounds go first: a negative UP needs one."""
+def _bounds(
+    name: str, columns: Any, lower: Floats, upper: Floats, is_integer: Mask
+) -> Iterator[str]:
+    """Yield what differs from ``x >= 0``. Lower bounds go first: a negative UP needs one.
+
+    An integer column always gets its upper bound, since readers differ on the default.
+    """
     below, above, fixed = lower > -np.inf, upper < np.inf, lower == upper
-    if (lower != 0).any() or above.any():
+    if (lower != 0).any() or above.any() or is_integer.any():
         yield "BOUNDS\n"
-    for kind, chosen in (("FR", ~below & ~above), ("MI", ~below & above)):
+    for kind, chosen in (
+        ("FR", ~below & ~above),
+        ("MI", ~below & above),
+        ("PL", is_integer & below & ~above),
+    ):
         yield from table(f" {kind} {name:8}  %s\n", columns[chosen])
     for kind, chosen, levels in (
         ("FX", fixed, lower),

@@ -58,6 +58,8 @@ def text(export: Export) -> Iterator[str]:
 
     entries = sp.vstack(parts, format="csr").tocsc().tocoo()
     yield f"* conicmodel: {entries.nnz} entries\n"
+    if export.integers.size:
+        yield f"* conicmodel: {export.integers.size} integers\n"
     if export.sense < 0:
         yield "* conicmodel: maximize\n"
     if export.offset:
@@ -66,6 +68,9 @@ def text(export: Export) -> Iterator[str]:
     yield "".join(table("%s ", export.cost)).rstrip() + "\n"
     block, i, j = np.hstack(places)[:, entries.row] + 1
     yield from table("%d %d %d %d %s\n", entries.col, block, i, j, entries.data)
+    if export.integers.size:
+        yield "*INTEGER\n"
+        yield from table("*%d\n", export.integers + 1)
 
 
 def _diagonal_block(export: Export, data: Sparse) -> Sparse:
