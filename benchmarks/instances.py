@@ -40,6 +40,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--csv", type=Path, metavar="FILE", help="save the runs here too")
     parser.add_argument("--repeats", type=int, default=1, help="of each run; the median counts")
     parser.add_argument("--one-process", action="store_true", help="for all runs, with no caps")
+    parser.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="for conicmodel, HiGHS and SCIP"
+    )
     declare_caps(parser)
     options = parser.parse_intermixed_args(argv)
     if unknown := set(options.solvers) - set(SOLVERS):
@@ -49,7 +52,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     except (OSError, LookupError) as error:
         parser.error(str(error))
     caps = None if options.one_process else Caps(options.time_cap, options.memory_cap)
-    results = _run_all(files, options.solvers, caps, options.repeats, options.csv)
+    results = _run_all(
+        files, options.solvers, caps, options.repeats, options.time_limit, options.csv
+    )
     _summarise(results, options.solvers[0])
 
 
@@ -75,6 +80,7 @@ def _run_all(
     solvers: list[str],
     caps: Caps | None,
     repeats: int,
+    time_limit: float | None,
     csv: Path | None,
 ) -> Results:
     columns = {"suite": "<10", "name": "<20", "solver": "<11", "verdict": "<8", **RUN_COLUMNS}
@@ -86,7 +92,7 @@ def _run_all(
         for name in solvers:
             if not path.name.endswith(SOLVERS[name].endings):
                 continue
-            task = name, str(path), str(smallest), repeats
+            task = name, str(path), str(smallest), repeats, time_limit
             run = run_warmed(*task) if caps is None else call_capped(caps, run_warmed, *task)
             results[reference.suite, name][reference] = run
             first = right_times(results[reference.suite, solvers[0]]).get(reference)

@@ -5,11 +5,13 @@ Each function runs in a capped process, and imports what it needs there before i
 
 from __future__ import annotations
 
+import inspect
 import re
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from benchmarks.capped import Run
@@ -37,7 +39,7 @@ _CLARABEL_STATUSES = {
 }
 
 
-def run_conicmodel(path: str, solver: str) -> Run:
+def run_conicmodel(path: str, solver: str, time_limit: float | None = None) -> Run:
     """Time ``Problem.solve``: compiling, solving, checking and mapping back."""
     import conicmodel as cm
     from conicmodel.errors import SolverError
@@ -45,7 +47,7 @@ def run_conicmodel(path: str, solver: str) -> Run:
     problem = cm.read(path)
     start = time.perf_counter()
     try:
-        value = problem.solve(solver=solver)
+        value = problem.solve(solver=solver, time_limit=time_limit)
     except SolverError as error:
         return Run("solver_error", seconds=time.perf_counter() - start, note=str(error))
     seconds, stats = time.perf_counter() - start, problem.solver_stats
@@ -116,18 +118,49 @@ def run_sdpa(path: str) -> Run:
     return Run(_SDPA_STATUSES.get(phase, phase), value, iterations, seconds)
 
 
-def run_highs(path: str) -> Run:
+def run_highs(path: str, time_limit: float | None = None) -> Run:
     """Time HiGHS's solve, after it has read the file itself."""
     import highspy
 
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    if time_limit is not None:
+        highs.setOptionValue("time_limit", time_limit)
     highs.readModel(path)
     start = time.perf_counter()
     highs.run()
     seconds, info = time.perf_counter() - start, highs.getInfo()
     status = highs.modelStatusToString(highs.getModelStatus()).lower()
     return Run(status, info.objective_function_value, info.simplex_iteration_count, seconds)
+
+
+def run_scip(path: str, time_limit: float | None = None) -> Run:
+    """Time SCIP's own solve, through cvxpy, of a problem with linear and second-order cones."""
+    import cvxpy as cp
+
+    from conicmodel.cones import LorentzCone, NonnegativeCone
+    from conicmodel.formats import read_program
+
+    instance = read_program(path)
+    program = instance.relaxation
+    if program.P is not None or {*map(type, program.K)} - {NonnegativeCone, LorentzCone}:
+        return Run("unsupported")
+    x = cp.Variable(program.c.size, integer=(instance.integers,) if instance.integers else False)
+    constraints, start = [program.B @ x == program.b] if program.b.size else [], 0
+    for cone in program.K:
+        rows = slice(start, start + cone.size)
+        slack = program.A[rows] @ x - program.a[rows]
+        is_linear = isinstance(cone, NonnegativeCone) or cone.size == 1
+        constraints.append(slack >= 0 if is_linear else cp.SOC(slack[0], slack[1:]))
+        start += cone.size
+    problem = cp.Problem(cp.Minimize(program.c @ x + program.offset), constraints)
+    limits = {} if time_limit is None else {"limits/time": time_limit}
+    value = float(problem.solve(solver="SCIP", scip_params=limits))
+    stats = problem.solver_stats
+    # cvxpy calls the best point at a time limit "optimal_inaccurate", which would count as solved.
+    timed_out = stats.extra_stats["scip_status"] == "timelimit"
+    status = "user_limit" if timed_out else problem.status
+    return Run(status, -value if instance.maximize else value, stats.num_iters, stats.solve_time)
 
 
 def run_piqp(path: str) -> Run:
@@ -171,6 +204,7 @@ SOLVERS = {
     "csdp": Solver(run_csdp, endings=(".dat-s",)),
     "sdpa": Solver(run_sdpa, endings=(".dat-s",)),
     "highs": Solver(run_highs, endings=(".mps", ".mps.gz")),
+    "scip": Solver(run_scip),
     "piqp": Solver(run_piqp, endings=(".mps", ".mps.gz", ".SIF", ".SIF.gz")),
     "clarabel": Solver(run_clarabel),
     "cm-clarabel": Solver(run_conicmodel, ("clarabel",)),
@@ -178,9 +212,13 @@ SOLVERS = {
 }
 
 
-def run_warmed(name: str, path: str, warm_up: str, repeats: int) -> Run:
+def run_warmed(
+    name: str, path: str, warm_up: str, repeats: int, time_limit: float | None = None
+) -> Run:
     """Run a solver on a small file, and then on another; return the run of the median time."""
     function, arguments, _ = SOLVERS[name]
+    if "time_limit" in inspect.signature(function).parameters:
+        function = partial(function, time_limit=time_limit)
     function(warm_up, *arguments)
     runs = [function(path, *arguments) for _ in range(repeats)]
     return sorted(runs, key=lambda run: run.seconds or 0.0)[repeats // 2]

@@ -40,7 +40,7 @@ def require_convex(tableau: Tableau, header: Fields) -> Tableau:
 def _is_convex(tableau: Tableau) -> bool:
     """Make the standard form, which checks its own quadratic term and is kept for the solve."""
     try:
-        _ = tableau.program
+        _ = tableau.relaxation
     except DataError:
         return False
     return True

@@ -19,7 +19,7 @@ WORDS = (
 def attempt(folder, sample, content):
     """Return the program, or the line at which the file was refused."""
     try:
-        return read_program(saved(folder, content, sample.name)).program
+        return read_program(saved(folder, content, sample.name)).relaxation
     except (FormatError, UnsupportedError) as error:
         return int(re.search(rf"{sample.name}, line (\d+): \S", str(error))[1])
 
@@ -44,6 +44,21 @@ def test_random_damage_raises_nothing_but_placed_errors(tmp_path, sample):
             refused += 1
             assert 1 <= outcome <= len(text.splitlines())
     assert 20 < refused < 100
+
+
+@pytest.mark.filterwarnings("ignore:.*, line [0-9]+:UserWarning")
+def test_damage_to_a_file_with_integers_raises_nothing_but_placed_errors(tmp_path, sample):
+    old, new = {
+        SDPA: (b"3 3 3 3 1.0", b"3 3 3 3 1.0\n*INTEGER\n*1\n*3"),
+        CBF: (b"PSDCON", b"INT\n2\n0\n1\nPSDCON"),
+        MPS: (b"COLUMNS\n", b"COLUMNS\n M 'MARKER' 'INTORG'\n"),
+    }[sample]
+    text, rng = sample.read_bytes().replace(old, new, 1), random.Random(1)
+    assert read_program(saved(tmp_path, text, sample.name)).integers
+    at = text.index(new)
+    damaged = (text[:at] + mutated(new, rng) + text[at + len(new) :] for _ in range(100))
+    refused = sum(isinstance(attempt(tmp_path, sample, each), int) for each in damaged)
+    assert 10 < refused < 100
 
 
 def test_every_coefficient_counts_and_every_field_is_checked(tmp_path, sample):
