@@ -21,6 +21,7 @@ from conicmodel.formats.mps_sections import (
     require_widths,
     take_sections,
 )
+from conicmodel.formats.semicontinuous import with_switches
 from conicmodel.formats.source import Source
 from conicmodel.formats.tableau import Sides, Tableau
 
@@ -32,11 +33,8 @@ _FIXED_NAMES = ((4, 12), (14, 22), (39, 47))  # the columns of the fields that m
 _SENSES = {"MIN": False, "MAX": True} | {
     stem + ending: stem == "MAX" for stem in ("MIN", "MAX") for ending in ("IMIZE", "IMISE")
 }
-_INTEGER_BOUNDS = [b"BV", b"LI", b"UI"]
-_DISCRETE = {
-    b"SC": "semi-continuous variables",
-    b"SI": "semi-integer variables",
-}
+_INTEGER_BOUNDS = [b"BV", b"LI", b"UI", b"SI"]
+_SEMI_BOUNDS = [b"SC", b"SI"]
 
 
 def split(source: Source) -> Lines:
@@ -70,7 +68,7 @@ def _parse(lines: Lines) -> Tableau:
     sides = _find_sides(kinds, right, _read_vector(sections, "RANGES", rows))
     # HiGHS leaves a column with no coefficients out of COLUMNS, so these two may bring new ones.
     P = _read_quadratic(sections, rows, goal, columns)
-    bounds, integers = _read_bounds(sections.get("BOUNDS"), columns, marked)
+    bounds, integers, semi = _read_bounds(sections.get("BOUNDS"), columns, marked)
     whole.resize((len(rows), len(columns)))
     if P is not None:
         P.resize((len(columns), len(columns)))
@@ -97,6 +95,8 @@ def _parse(lines: Lines) -> Tableau:
         columns=tuple(columns.decoded()),
         integers=tuple(integers.tolist()),
     )
+    if semi.size:
+        tableau = with_switches(tableau, semi)
     return tableau if keyword is None else require_convex(tableau, sections[keyword].header)
 
 
@@ -210,17 +210,20 @@ def _find_sides(kinds: np.ndarray, right: Floats, ranges: Floats) -> Sides:
     return Sides(np.where(down, other, right), np.where(down, right, other))
 
 
-def _read_bounds(section: Section | None, columns: Names, marked: Ints) -> tuple[Sides, Ints]:
-    """Return the bounds and the integer columns. A marked column with no bound is binary."""
+def _read_bounds(section: Section | None, columns: Names, marked: Ints) -> tuple[Sides, Ints, Ints]:
+    """Return the bounds, the integer columns and the semi-continuous ones.
+
+    A marked column with no bound is binary.
+    """
     found = None if section is None else _bound_lines(section.body, columns)
     lower, upper = np.full(len(columns), np.nan), np.full(len(columns), np.inf)
-    upper[marked], integers = 1.0, marked
+    upper[marked], integers, semi = 1.0, marked, marked[:0]
     if found is not None:
         kinds, names, j, values = found
         upper[j], integers = np.inf, np.union1d(marked, j[np.isin(kinds, _INTEGER_BOUNDS)])
         for side, given, absent, infinity in (
             (lower, [b"LO", b"LI", b"FX", b"BV"], [b"MI", b"FR"], -np.inf),
-            (upper, [b"UP", b"UI", b"FX", b"BV"], [b"PL", b"FR"], np.inf),
+            (upper, [b"UP", b"UI", b"FX", b"BV", *_SEMI_BOUNDS], [b"PL", b"FR"], np.inf),
         ):
             levels = np.where(np.isin(kinds, absent), infinity, values)
             levels[kinds == b"BV"] = float(side is upper)
@@ -236,7 +239,13 @@ def _read_bounds(section: Section | None, columns: Names, marked: Ints) -> tuple
                 k,
             )
             lower[freed] = -np.inf
-    return Sides(np.where(np.isnan(lower), 0.0, lower), upper), integers
+        is_semi = np.isin(kinds, _SEMI_BOUNDS)
+        if (endless := is_semi & (np.isinf(lower) | np.isinf(upper))[j]).any():
+            k = int(endless.argmax())
+            message = f"the semi-continuous column {names.quote(k)} needs finite bounds"
+            raise names.error(message, k, UnsupportedError)
+        semi = np.unique(j[is_semi])
+    return Sides(np.where(np.isnan(lower), 0.0, lower), upper), integers, semi
 
 
 def _require_reachable(names: Fields, levels: Floats, absent: float) -> None:
@@ -252,15 +261,11 @@ def _bound_lines(body: Records, columns: Names) -> tuple[np.ndarray, Fields, Int
     """Return the type, the column's name and number, and the value, of the bounds that apply."""
     types = body.field(0)
     kinds = types.keywords()
-    if (discrete := np.isin(kinds, list(_DISCRETE))).any():
-        k = int(discrete.argmax())
-        message = f"{_DISCRETE[kinds[k]]} (bounds of type {types.word(k)}) are not supported"
-        raise types.error(message, k, UnsupportedError)
-    valued = np.isin(kinds, [b"LO", b"UP", b"FX", b"LI", b"UI"])
+    valued = np.isin(kinds, [b"LO", b"UP", b"FX", b"LI", b"UI", *_SEMI_BOUNDS])
     types.require(
         valued | np.isin(kinds, [b"MI", b"PL", b"FR", b"BV"]),
         lambda k: (
-            "the type of a bound must be LO, UP, FX, MI, PL, FR, BV, LI or UI, "
+            "the type of a bound must be LO, UP, FX, MI, PL, FR, BV, LI, UI, SC or SI, "
             f"not {types.quote(k)}"
         ),
     )

@@ -96,3 +96,19 @@ def test_the_command_line_reports_integers(tmp_path):
     assert [found["value"], found["bound"]] == pytest.approx([2.75, 2.75], abs=1e-5)
     assert found["gap"] <= 1e-6
     assert report("info")["integers"] == 3
+
+
+@pytest.mark.parametrize(
+    ("kind", "lower", "value"), [("SC", 2, -7.5), ("SI", 2, -7), ("SC", 8, -1), ("SI", 8, -1)]
+)
+def test_semi_continuous_columns(tmp_path, kind, lower, value):
+    text = MPS % f" LO bnd y {lower}\n {kind} bnd y 9"
+    path = saved(tmp_path / "a.mps", text)
+    assert cm.read(path).solve() == pytest.approx(value, abs=1e-5)
+    (highs := in_highs(path)).run()
+    assert highs.getObjectiveValue() == pytest.approx(value)
+
+
+def test_a_semi_continuous_column_needs_finite_bounds(tmp_path):
+    with pytest.raises(UnsupportedError, match=r"line 13: .* finite bounds"):
+        cm.read(saved(tmp_path / "a.mps", MPS % " SC bnd y 1e30"))

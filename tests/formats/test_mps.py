@@ -197,7 +197,6 @@ def test_faults_are_placed_and_named(tmp_path, old, new, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (" UP BND", " SC BND", "line 30: semi-continuous variables"),
         ("QUADOBJ", "SOS\n S1 SOS\n A 1\nQUADOBJ", "line 36: special ordered sets"),
         ("QUADOBJ", "QCMATRIX CAP", "line 36: quadratic constraints"),
         ("QUADOBJ", "QSECTION CAP", "line 36: quadratic constraints"),
