@@ -21,7 +21,8 @@ from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import Value, dense
 from conicmodel.expressions.expression import METHODS
-from conicmodel.expressions.leaves import Leaf, Variable
+from conicmodel.expressions.leaf import Leaf
+from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.node import Values
 from conicmodel.expressions.printing import render
 from conicmodel.expressions.shapes import Shape

@@ -160,7 +160,7 @@ class ParametricPower(Atom):
         return self.args[0].flags & NONNEG
 
     def restricts(self, p: Value) -> Value:
-        """Return, in the result's shape, where exponents of these values need a nonnegative base."""
+        """Return, in the result's shape, where such exponents need a nonnegative base."""
         return np.broadcast_to((p != 1) & ((p < 0) | (p % 2 != 0)), self.shape)
 
     def own_domain(self) -> list[Constraint]:

@@ -16,7 +16,8 @@ from conicmodel.expressions.analysis import AFFINE, DATA, PLAIN, ZERO
 from conicmodel.expressions.comparisons import Equality, Inequality
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import Value
-from conicmodel.expressions.leaves import Leaf, Variable
+from conicmodel.expressions.leaf import Leaf
+from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.semidefinite import PSD
 from conicmodel.expressions.traversal import Evaluator, bottom_up, rewrite
 from conicmodel.typesetting.text import Text, anonymous, call

@@ -106,8 +106,8 @@ class Model:
             if self.kind is not None:
                 route = self.problem._reformulation(self.kind)
                 return self._numbered(route.answer(self.backend, self.settings, False, **self.own))
-            session = self.problem._session(self.backend)
-            solution, solved = self.problem._answer(session, self.settings, warm_start=False)
+            runner = self.problem._runner(self.backend)
+            solution, solved = self.problem._answer(runner, self.settings, warm_start=False)
             if not solved.assembly.model.reusable:  # or each answer would keep a model of its own
                 solution._deferred.resolved()
             return self._numbered(solution)

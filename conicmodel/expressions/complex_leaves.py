@@ -13,7 +13,8 @@ from conicmodel.expressions.complex_parts import Parts, embedded, packed, unpack
 from conicmodel.expressions.constant import Constant
 from conicmodel.expressions.constraint import Constraint
 from conicmodel.expressions.data import EPSILON, Value, dense, read_complex
-from conicmodel.expressions.leaves import COMPLEX_KINDS, Leaf, Parameter, Variable
+from conicmodel.expressions.leaf import COMPLEX_KINDS, Leaf
+from conicmodel.expressions.leaves import Parameter, Variable
 from conicmodel.expressions.psd_data import is_psd, is_symmetric
 from conicmodel.expressions.traversal import Evaluator
 

@@ -7,7 +7,7 @@ from conicmodel.expressions.analysis import COMPLEX, DATA, NONNEG, NONPOS, UNKNO
 from conicmodel.expressions.arithmetic import Add, Divide, Multiply
 from conicmodel.expressions.data import Value
 from conicmodel.expressions.expression import Expression
-from conicmodel.expressions.leaves import Leaf
+from conicmodel.expressions.leaf import Leaf
 from conicmodel.expressions.psd_data import is_psd, rounding_of
 from conicmodel.expressions.traversal import bottom_up, walk
 

@@ -256,12 +256,12 @@ class Problem(Statement):
         if verbose:
             settings["verbose"] = verbose
         kind, own = take_choice(settings) if settings else (None, {})
-        session, options = self._session(solver), solve_settings(settings, solver)
+        runner, options = self._runner(solver), solve_settings(settings, solver)
         solved: _Solved | Reformulation
         is_repeat = self.solution is not None
         try:
             if kind is None:
-                solution, solved = self._answer(session, options, bool(warm_start), keeps_best=True)
+                solution, solved = self._answer(runner, options, bool(warm_start), keeps_best=True)
             else:
                 solved = self._reformulation(kind)
                 solution = solved.answer(solver, options, bool(warm_start), **own)
@@ -295,10 +295,10 @@ class Problem(Statement):
         return kept[keyword]
 
     def _answer(
-        self, session: driver.Session, options: Settings, warm_start: bool, keeps_best: bool = False
+        self, runner: driver.Runner, options: Settings, warm_start: bool, keeps_best: bool = False
     ) -> tuple[Solution, _Solved]:
         """Solve, and leave the variables, the constraints and the status as they are."""
-        compiler, quadratic = self._compiler, session.backend.accepts_quadratic
+        compiler, quadratic = self._compiler, runner.backend.accepts_quadratic
         quadratic &= not compiler.has_integers
         start = perf_counter()
         assembly = compiler.compile_to_solve(quadratic)
@@ -306,10 +306,10 @@ class Problem(Statement):
         try:
             if compiler.has_integers:
                 found = solve_with_integers(
-                    assembly, session.backend, options, warm_start, keeps_best
+                    assembly, runner.backend, options, warm_start, keeps_best
                 )
             else:
-                found = session.solve(assembly.spare_program(), options, warm_start=warm_start)
+                found = runner.solve(assembly.spare_program(), options, warm_start=warm_start)
         except SolverError as error:
             if error.solution is not None:
                 error.solution = recover(
@@ -319,21 +319,21 @@ class Problem(Statement):
         solution = recover(assembly, found, self._objective, compiler.parameters)
         return solution, _Solved(assembly, found, quadratic, options.tol)
 
-    def _session(self, solver: Any) -> driver.Session:
-        """Return the session of a named solver, or of the latest back end given as an object.
+    def _runner(self, solver: Any) -> driver.Runner:
+        """Return the runner of a named solver, or of the latest back end given as an object.
 
         Without parameters there is nothing to update, so the workspace is not worth its memory.
         """
         name = solver.lower() if isinstance(solver, str) else "auto" if solver is None else None
-        session = self._sessions.get(name)
-        if session is None or (name is None and session.backend is not solver):
-            session = driver.Session(driver.find_backend(solver))
+        runner = self._runners.get(name)
+        if runner is None or (name is None and runner.backend is not solver):
+            runner = driver.Runner(driver.find_backend(solver))
             if self.parameters():
-                self._sessions[name] = session
-        return session
+                self._runners[name] = runner
+        return runner
 
     @cached_property
-    def _sessions(self) -> dict[str | None, driver.Session]:
+    def _runners(self) -> dict[str | None, driver.Runner]:
         return {}
 
     def conflict(self, solver: Any = "ipm", **settings: Any) -> Conflict:
@@ -434,7 +434,7 @@ class Problem(Statement):
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
-        state.pop("_sessions", None)
+        state.pop("_runners", None)
         if isinstance(self._evidence, _Solved):
             state["_evidence"] = self._evidence.evidence()
         return state

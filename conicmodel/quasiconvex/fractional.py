@@ -49,7 +49,7 @@ class Fractional:
         assembly = self._problem._compiler.compile(False)
         program, column = assembly.program, assembly.columns[self._q]
         try:
-            found = driver.Session(driver.find_backend(solver)).solve(
+            found = driver.Runner(driver.find_backend(solver)).solve(
                 _scaled(program, column), settings, warm_start=False
             )
         except SolverError:

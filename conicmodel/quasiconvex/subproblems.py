@@ -56,7 +56,7 @@ class Subproblems:
         self, problem: Problem, solver: Any, settings: Settings, warm_start: bool
     ) -> tuple[Solution, Any]:
         """Return an answer and its evidence. A point at a pole is never firm."""
-        found, solved = problem._answer(problem._session(solver), settings, warm_start)
+        found, solved = problem._answer(problem._runner(solver), settings, warm_start)
         has_point = found.status in (OPTIMAL, UNBOUNDED)
         if has_point and not self._poles.are_clear(solved.assembly, solved.found):
             found = replace(found, status=f"{found.status}_inaccurate")

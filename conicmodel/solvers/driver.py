@@ -63,7 +63,7 @@ def settings_of(solver: Any, keywords: Mapping[str, Any]) -> Settings:
     return settings_for(find_backend(solver), keywords)
 
 
-class Session:
+class Runner:
     """Solves one program after another with a back end, whose workspace lives between them."""
 
     def __init__(self, backend: Backend) -> None:
@@ -106,7 +106,7 @@ class Session:
 
 def solve(program: ConicProgram, solver: Any, settings: Settings) -> ConicSolution:
     """Solve one program with a back end, and return the status that the check finds."""
-    return Session(find_backend(solver)).solve(program, settings, warm_start=False)
+    return Runner(find_backend(solver)).solve(program, settings, warm_start=False)
 
 
 def attempt(

@@ -17,7 +17,8 @@ from conicmodel.expressions.affine import reshape
 from conicmodel.expressions.constant import as_expression
 from conicmodel.expressions.data import Value, dense
 from conicmodel.expressions.expression import require_square
-from conicmodel.expressions.leaves import Leaf, Variable
+from conicmodel.expressions.leaf import Leaf
+from conicmodel.expressions.leaves import Variable
 from conicmodel.expressions.printing import array_text
 from conicmodel.expressions.traversal import Evaluator
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import conicmodel as cm
 from conicmodel.compiler import pipeline
 from conicmodel.program.program import data_of
-from conicmodel.solvers.driver import Session
+from conicmodel.solvers.driver import Runner
 
 F = np.random.default_rng(0).normal(size=(4, 4))
 
@@ -196,18 +196,18 @@ def test_memory_does_not_grow_with_solves():
     assert objects_after(100) - before < 50
 
 
-def test_one_session_serves_a_problem_and_sweeps_start_cold(monkeypatch):
-    calls, solve = [], Session.solve
+def test_one_runner_serves_a_problem_and_sweeps_start_cold(monkeypatch):
+    calls, solve = [], Runner.solve
 
     def watched(self, program, settings, warm_start):
         calls.append((self, warm_start))
         return solve(self, program, settings, warm_start)
 
-    monkeypatch.setattr(Session, "solve", watched)
+    monkeypatch.setattr(Runner, "solve", watched)
     x, low = cm.Variable(), cm.Parameter(value=1)
     problem = cm.Problem(cm.Minimize(x), [x >= low])
     problem.solve(), problem.solve("AUTO", warm_start=np.False_), copy.deepcopy(problem).solve()
     cm.solve_many(problem, [{low: 2}, {low: 3}], warm_start=True)
-    sessions, starts = zip(*calls, strict=True)
-    assert [sessions.index(session) for session in sessions] == [0, 0, 2, 3, 3]
+    runners, starts = zip(*calls, strict=True)
+    assert [runners.index(runner) for runner in runners] == [0, 0, 2, 3, 3]
     assert starts == (True, False, True, False, False)

@@ -19,7 +19,7 @@ from conicmodel.expressions import Expression
 from conicmodel.expressions.arithmetic import Add, Divide, Multiply
 from conicmodel.expressions.constant import Constant
 from conicmodel.expressions.data import is_sparse
-from conicmodel.expressions.leaves import Leaf
+from conicmodel.expressions.leaf import Leaf
 from conicmodel.expressions.shapes import fibres
 from conicmodel.expressions.structure import Concatenate, Select, Written
 

@@ -14,7 +14,7 @@ from conicmodel.expressions.affine import reshape, trace
 from conicmodel.expressions.arithmetic import Multiply
 from conicmodel.expressions.constant import Constant
 from conicmodel.expressions.data import is_sparse
-from conicmodel.expressions.leaves import Leaf
+from conicmodel.expressions.leaf import Leaf
 from conicmodel.expressions.products import vdot
 from conicmodel.expressions.shapes import Axis, Shape, axes_of
 from conicmodel.expressions.structure import Rearranged, Select

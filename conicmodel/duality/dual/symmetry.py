@@ -20,7 +20,7 @@ from conicmodel.expressions.comparisons import Equality
 from conicmodel.expressions.constant import Constant
 from conicmodel.expressions.constraint import Constraint, Packing, Rows
 from conicmodel.expressions.data import dense
-from conicmodel.expressions.leaves import Leaf
+from conicmodel.expressions.leaf import Leaf
 from conicmodel.expressions.objective import Minimize
 from conicmodel.expressions.shapes import Shape, grid
 from conicmodel.expressions.traversal import Evaluator, walk

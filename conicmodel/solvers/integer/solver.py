@@ -98,10 +98,8 @@ def _explore(search: Search, start: Floats | None) -> ConicSolution | None:
         return root
     point = root.x if root.status.startswith(status.OPTIMAL) else None
     if point is not None:
-        for rounded in (np.round, np.floor):
-            known.append(
-                search.attempt(np.clip(rounded(point[subproblems.integers]), lower, upper))
-            )
+        values = point[subproblems.integers]
+        known += [search.attempt(v.clip(lower, upper)) for v in (values.round(), np.floor(values))]
     for _ in range(min(int(_FIRST_WORK / (subproblems.program.A.nnz + 1)) + 1, _FIRST_NODES)):
         if not search.is_over:
             tree.step()

@@ -16,7 +16,7 @@ from conicmodel.program import solution as status
 from conicmodel.program.data import Data, Pattern, Structure
 from conicmodel.program.program import cones_of, from_data, system_of
 from conicmodel.solvers.budget import Budget
-from conicmodel.solvers.driver import Session
+from conicmodel.solvers.driver import Runner
 from conicmodel.solvers.protocol import Backend
 
 _NEARLY_WHOLE = 1e-9  # a bound this near an integer is taken to be it, as 0.3 / 0.1 is for 3
@@ -49,7 +49,7 @@ class Subproblems:
         bounded = ConeProduct([*cones.factors, NonnegativeCone(2 * integers.size)])
         matrix = sp.vstack([G, picked, -picked], format="csr")
         self._bounded = _data_of(matrix, k, bounded, program.c, True)
-        self._sessions = Session(backend), Session(backend)
+        self._runners = Runner(backend), Runner(backend)
         self.lower, self.upper = self._bounds()
 
     def with_fixed(self, values: Floats) -> ConicProgram:
@@ -80,7 +80,7 @@ class Subproblems:
     def _solve(self, kind: int, program: ConicProgram) -> ConicSolution:
         settings = replace(self._budget.remaining(), verbose=False, progress=False)
         try:
-            found = self._sessions[kind].solve(program, settings)
+            found = self._runners[kind].solve(program, settings)
         except SolverError as error:
             found = error.solution or ConicSolution(status.SOLVER_ERROR, np.nan)
         self._budget.num_iters += found.stats.num_iters if found.stats else 0

@@ -1,4 +1,4 @@
-"""A session's re-solves, against closed forms and fresh solves."""
+"""A runner's re-solves, against closed forms and fresh solves."""
 
 import copy
 import pickle
@@ -9,7 +9,7 @@ import pytest
 from conicmodel.cones import LorentzCone, NonnegativeCone
 from conicmodel.program import ConicProgram, Iteration, Residuals
 from conicmodel.program.program import data_of, from_data
-from conicmodel.solvers.driver import Session, find_backend
+from conicmodel.solvers.driver import Runner, find_backend
 from conicmodel.solvers.ipm import InteriorPoint
 from conicmodel.solvers.protocol import CheckedResult, Settings
 
@@ -33,17 +33,17 @@ def disc(c=(3.0, 4.0), radius=1.0, least=-9.0, stretch=1.0):
 def test_re_solves_follow_the_data(solver):
     if solver != "ipm":
         pytest.importorskip(solver)
-    session, rng = Session(find_backend(solver)), np.random.default_rng(0)
+    runner, rng = Runner(find_backend(solver)), np.random.default_rng(0)
     for turn in range(24):
         c, radius, stretch = rng.standard_normal(2), rng.uniform(1, 3), 1 + turn // 8
         if turn % 6 == 3:
-            assert session.solve(disc(c, radius, 5.0), Settings()).status == "infeasible"
+            assert runner.solve(disc(c, radius, 5.0), Settings()).status == "infeasible"
         if turn % 6 == 5:  # this needs facial reduction
             radius = 0.0
-        found = session.solve(disc(c, radius, stretch=stretch), Settings())
+        found = runner.solve(disc(c, radius, stretch=stretch), Settings())
         assert found.status == "optimal"
         assert found.value == pytest.approx(-radius * np.linalg.norm(c) / stretch, abs=1e-6)
-    for duplicate in (copy.deepcopy(session), pickle.loads(pickle.dumps(session))):
+    for duplicate in (copy.deepcopy(runner), pickle.loads(pickle.dumps(runner))):
         assert duplicate.solve(disc(), Settings()).value == pytest.approx(-5)
 
 
@@ -52,12 +52,12 @@ def test_a_second_solve_updates_the_other_solver(solver, maker, monkeypatch):
     module, made = pytest.importorskip(solver), []
     make = getattr(module, maker)
     monkeypatch.setattr(module, maker, lambda *a, **k: made.append(1) or make(*a, **k))
-    session = Session(find_backend(solver))
+    runner = Runner(find_backend(solver))
     for radius in (1.0, 1.1):
-        found = session.solve(disc(radius=radius), Settings(time_limit=100.0 * radius))
+        found = runner.solve(disc(radius=radius), Settings(time_limit=100.0 * radius))
         assert found.value == pytest.approx(-5 * radius)
     assert len(made) == 1
-    session.solve(disc(), Settings(), warm_start=False)
+    runner.solve(disc(), Settings(), warm_start=False)
     assert len(made) == 2
 
 
@@ -83,9 +83,9 @@ class Exact(InteriorPoint):
 
 @pytest.mark.parametrize("is_polished", [True, False])
 def test_a_re_solve_calls_the_workspace_once(is_polished):
-    session = Session(backend := Exact(is_polished))
-    session.solve(disc(), Settings())
-    found = session.solve(program := disc(), Settings())
+    runner = Runner(backend := Exact(is_polished))
+    runner.solve(disc(), Settings())
+    found = runner.solve(program := disc(), Settings())
     assert (found.status, found.value, found.stats.num_iters) == ("optimal", -5.0, 1)
     assert pickle.loads(pickle.dumps(found.stats)).history == (Iteration(*range(8)),)
     assert backend.calls == 2
@@ -100,5 +100,5 @@ def test_a_subclass_that_overrides_solve_is_called():
             self.calls += 1
             return super().solve(program, settings)
 
-    assert Session(backend := Logged()).solve(disc(), Settings()).value == pytest.approx(-5)
+    assert Runner(backend := Logged()).solve(disc(), Settings()).value == pytest.approx(-5)
     assert backend.calls == 1
