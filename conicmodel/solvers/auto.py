@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from conicmodel.cones import PSDCone
 from conicmodel.errors import SolverError
 from conicmodel.program import ConicProgram
 from conicmodel.program.check import INACCURATE, checker_for
@@ -30,7 +31,9 @@ from conicmodel.solvers.verdict import judge, vectors
 _IPM, _ADMM = InteriorPoint.name, admm.ADMM.name
 _QUICK_SECONDS = 0.2  # a solve that is expected to take less is not worth a second estimate
 _FIRST_SHARE = 0.3  # of the interior-point method's time, that ADMM may take before it
-_FAIR_ITERATIONS = 100  # that ADMM must be able to take in that share
+# The iterations that ADMM must be able to take in that share. Without a PSD block, it has to solve
+# with much the same sparse matrix as the other method, and so has less to win.
+_FAIR_ITERATIONS, _FAIR_SPARSE_ITERATIONS = 100, 500
 _LEAST_SECONDS = 0.05  # that ADMM may take after the other has failed
 
 
@@ -125,6 +128,8 @@ class Workspace:
 
     def _compare(self, data: Data) -> Choice:
         """Take ever closer and dearer lower estimates, until one of them settles the matter."""
+        has_blocks = any(isinstance(cone, PSDCone) for cone in data.structure.cones.batches)
+        fair = _FAIR_ITERATIONS if has_blocks else _FAIR_SPARSE_ITERATIONS
         for estimate in (plain_cost, self._ipm.least_cost, self._ipm.cost):
             seconds, memory = self._ipm_cost = estimate(data)
             if not fits_in_memory(memory):
@@ -135,11 +140,11 @@ class Workspace:
             each, setup, needed = admm.estimate(data)
             costs = (
                 f"ipm would take about {_figure(seconds)} s and {_figure(memory / 1e6)} MB, and "
-                f"admm {_figure(setup + _FAIR_ITERATIONS * each)} s for {_FAIR_ITERATIONS} "
+                f"admm {_figure(setup + fair * each)} s for {fair} "
                 f"iterations and {_figure(needed / 1e6)} MB"
             )
             iterations = int((_FIRST_SHARE * seconds - setup) / each)
-            if iterations >= _FAIR_ITERATIONS and fits_in_memory(needed):
+            if iterations >= fair and fits_in_memory(needed):
                 return Choice(_ADMM, costs, iterations)
             choice = Choice(_IPM, costs)
         return choice
